@@ -1,0 +1,52 @@
+# Every target sets up what it needs in .venv. Only Python 3.11 or later is assumed.
+PYTHON ?= python3
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: demo install test lint bench models clean
+
+demo: .venv/installed
+	$(BIN)/streamd demo
+
+install: .venv/installed
+
+# Most of the slow tests wait on real-time streams, so there are more workers than cores.
+test: .venv/test-installed
+	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal
+
+lint: .venv/lint-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/installed
+	$(BIN)/python -m benchmarks.faults
+	$(BIN)/python -m benchmarks.stop_latency
+	$(BIN)/python -m benchmarks.soak
+
+models: .venv/installed
+	@test -n "$(STREAMD_DATA)" || { echo "Set STREAMD_DATA; see docs/development.md."; exit 2; }
+	for name in fist fist-mlp; do \
+	  $(BIN)/streamd train "$(STREAMD_DATA)/fist/train.npz" --recipe $$name -o models/$$name.model \
+	  || exit; done
+
+clean:
+	rm -rf .venv build dist
+
+.venv/installed: pyproject.toml
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "streamd needs Python 3.11 or later; try make PYTHON=python3.11")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(PIP) --editable .
+	touch $@
+
+# The vendor's package is the tests' independent decoder. Its Bluetooth dependency needs a
+# compiler and BlueZ's headers, and is not used.
+.venv/test-installed: .venv/installed
+	$(PIP) --editable '.[test]'
+	$(PIP) --no-deps 'bitalino==1.2.6'
+	touch $@
+
+.venv/lint-installed: .venv/installed
+	$(PIP) --editable '.[lint]'
+	touch $@

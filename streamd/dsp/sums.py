@@ -1,0 +1,128 @@
+"""Features that are a sum over the window, at a cost that grows with the hop only.
+
+Each hop's share is summed once and kept, and a window's total is added up afresh from the
+shares. Nothing is ever subtracted, so nothing drifts.
+"""
+
+from enum import IntEnum
+
+import numpy as np
+
+from streamd.arrays import Floats, Ints
+from streamd.dsp.ring import Ring
+from streamd.jit import helper, kernel
+
+
+class Sum(IntEnum):
+    MAV = 0
+    RMS = 1
+    WL = 2
+    ZC = 3
+    SSC = 4
+
+
+@helper
+def _reach(kind: int) -> int:
+    """How many earlier samples one term looks at."""
+    if kind == Sum.SSC:
+        return 2
+    return 1 if kind in (Sum.WL.value, Sum.ZC.value) else 0
+
+
+@helper
+def _add_terms(kind: int, x: Floats, threshold: float) -> float:
+    """The sum of all terms that lie wholly within `x`."""
+    total = 0.0
+    if kind == Sum.MAV:
+        for i in range(len(x)):
+            total += abs(x[i])
+    elif kind == Sum.RMS:
+        for i in range(len(x)):
+            total += x[i] * x[i]
+    elif kind == Sum.WL:
+        for i in range(len(x) - 1):
+            total += abs(x[i + 1] - x[i])
+    elif kind == Sum.ZC:
+        for i in range(len(x) - 1):
+            total += (x[i] * x[i + 1] < 0) & (abs(x[i] - x[i + 1]) >= threshold)
+    elif kind == Sum.SSC:
+        for i in range(len(x) - 2):
+            total += (x[i + 1] - x[i]) * (x[i + 1] - x[i + 2]) > threshold * threshold
+    return total
+
+
+@helper
+def _finish(kind: int, total: float, window: int) -> float:
+    if kind == Sum.MAV:
+        return total / window
+    if kind == Sum.RMS:
+        return float(np.sqrt(total / window))
+    return total
+
+
+@kernel(
+    "void(f8[:, ::1], i8, i8, b1, i8, i8[:, ::1], f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1])",
+    reorder_sums=True,
+)
+def _slide(
+    ring: Floats,
+    start: int,
+    hop: int,
+    fresh: bool,
+    newest: int,
+    plan: Ints,
+    thresholds: Floats,
+    shares: Floats,
+    table: Floats,
+) -> None:
+    window, slots = ring.shape[1] // 2, shares.shape[3]
+    for feature in range(len(plan)):
+        kind, row = plan[feature, 0], plan[feature, 1]
+        reach = _reach(kind)
+        # A window's terms are some whole hops and the tail of the hop before them.
+        whole_hops, tail = divmod(window - reach, hop)
+        for channel in range(len(ring)):
+            threshold = thresholds[feature, channel]
+            for age in range(whole_hops + 1 if fresh else 1):
+                stop, slot = start + window - age * hop, (newest + slots - age) % slots
+                share = _add_terms(kind, ring[channel, stop - tail - reach : stop], threshold)
+                shares[feature, channel, 0, slot] = share
+                if age < whole_hops:
+                    head = ring[channel, stop - hop - reach : stop - tail]
+                    shares[feature, channel, 1, slot] = share + _add_terms(kind, head, threshold)
+            total, slot = 0.0, newest
+            for _ in range(whole_hops):
+                total += shares[feature, channel, 1, slot]
+                slot = slot - 1 if slot else slots - 1
+            total += shares[feature, channel, 0, slot]
+            table[row, channel] = _finish(kind, total, window)
+
+
+class SlidingSums:
+    """Keeps rows of `table` (features, channels) up to date with the ring, hop by hop."""
+
+    def __init__(
+        self, ring: Ring, hop: int, rows: dict[int, tuple[Sum, Floats]], table: Floats
+    ) -> None:
+        """`rows` gives the sum and each channel's threshold for a row of the table."""
+        self._ring, self._hop, self._table = ring, hop, table
+        self._plan = np.array([(kind, row) for row, (kind, _) in rows.items()], np.int64)
+        self._thresholds = np.array([threshold for _, threshold in rows.values()])
+        self._slots = ring.data.shape[1] // 2 // hop + 1
+        self._shares = np.zeros((len(rows), table.shape[1], 2, self._slots))
+        self._newest = 0
+
+    def update(self, fresh: bool) -> None:
+        """Take in one more hop or, when `fresh`, a whole new window."""
+        self._newest = (self._newest + 1) % self._slots
+        _slide(
+            self._ring.data,
+            self._ring.start,
+            self._hop,
+            fresh,
+            self._newest,
+            self._plan,
+            self._thresholds,
+            self._shares,
+            self._table,
+        )

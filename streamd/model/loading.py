@@ -1,0 +1,28 @@
+"""Finding and opening models."""
+
+import os
+from pathlib import Path
+
+from streamd.errors import StreamdError
+from streamd.files import PathLike, bundled, read_limited
+from streamd.limits import MAX_MODEL_BYTES
+from streamd.model import container
+from streamd.model.model import Model
+
+
+def pretrained_names() -> list[str]:
+    return sorted(path.stem for path in bundled("models").glob("*.model"))
+
+
+def load_model(path_or_pretrained_name: PathLike) -> Model:
+    """Open a model file or, where no such file exists, the pretrained model of that name."""
+    name = os.fspath(path_or_pretrained_name)
+    path = Path(name)
+    if name in pretrained_names() and not path.is_file():
+        path = bundled("models") / f"{name}.model"
+    elif not os.path.lexists(path):
+        raise StreamdError(
+            f"There is no model {name!r}; give a file written by `streamd train`, or one of the "
+            f"pretrained models ({', '.join(pretrained_names())})."
+        )
+    return container.unpack(read_limited(path, MAX_MODEL_BYTES, "a model"), Model, name)

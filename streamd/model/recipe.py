@@ -1,0 +1,153 @@
+"""Recipes: the choices from which training makes a model."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta
+
+from streamd import limits
+from streamd.errors import StreamdError
+from streamd.files import PathLike, bundled
+from streamd.model.features import Feature
+from streamd.model.parts import NonNegative, Part, Positive, Record, require
+from streamd.model.stages import WindowCount
+from streamd.settings import Table, convert, read_toml
+
+Order = Annotated[int, Meta(ge=1, le=10)]
+Hertz = Annotated[float, Meta(ge=0.1, le=1e6)]
+_PART_KEYS = ("filters", "features", "classifier")
+
+
+class Bandpass(Part, frozen=True, tag="bandpass"):
+    """Butterworth, of `order` at each edge."""
+
+    low_hz: Hertz = 20.0
+    high_hz: Hertz = 450.0
+    order: Order = 4
+
+    def __post_init__(self) -> None:
+        require(self.low_hz < self.high_hz, "low_hz must be below high_hz")
+
+
+class Highpass(Part, frozen=True, tag="highpass"):
+    """Butterworth."""
+
+    low_hz: Hertz = 20.0
+    order: Order = 4
+
+
+class Notch(Part, frozen=True, tag="notch"):
+    mains_hz: Literal[50, 60, "auto"] = "auto"
+    harmonics: Annotated[int, Meta(ge=1, le=100)] = 1
+    """How many multiples of the mains frequency to remove, counting itself."""
+    width_hz: Annotated[float, Meta(ge=0.1, le=20)] = 2.0
+
+
+Filter = Bandpass | Highpass | Notch
+
+
+class ContextSettings(Record, frozen=True):
+    before: WindowCount = 0
+    after: WindowCount = 0
+
+
+class NbSettings(Part, frozen=True, tag="nb"):
+    var_smoothing: Positive = 1e-9
+
+
+class MlpSettings(Part, frozen=True, tag="mlp"):
+    hidden: Annotated[
+        tuple[Annotated[int, Meta(ge=1, le=4096)], ...], Meta(min_length=1, max_length=8)
+    ] = (64,)
+    alpha: NonNegative = 0.01
+    max_iterations: Annotated[int, Meta(ge=1, le=100_000)] = 1000
+    seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
+
+
+Classifier = NbSettings | MlpSettings
+
+
+class Recipe(Record, frozen=True, kw_only=True):
+    window_samples: Annotated[
+        int, Meta(ge=limits.MIN_WINDOW_SAMPLES, le=limits.MAX_WINDOW_SAMPLES)
+    ] = 1000
+    hop_samples: Annotated[int, Meta(ge=1)] = 250
+    filters: Annotated[tuple[Filter, ...], Meta(max_length=5)] = ()
+    features: Annotated[tuple[Feature, ...], Meta(min_length=1, max_length=64)]
+    log: bool = False
+    context: ContextSettings = ContextSettings()
+    classifier: Classifier = NbSettings()
+
+    def __post_init__(self) -> None:
+        require(
+            self.hop_samples <= self.window_samples,
+            f"hop_samples ({self.hop_samples}) may not exceed window_samples",
+        )
+
+
+def recipe_names() -> list[str]:
+    return sorted(path.stem for path in bundled("models").glob("*.toml"))
+
+
+def load_recipe(name_or_path: PathLike, settings: Mapping[str, object] | None = None) -> Recipe:
+    """A built-in recipe or a TOML file, with `settings` applied by dotted key."""
+    name = os.fspath(name_or_path)
+    table = _read(name)
+    for key, value in (settings or {}).items():
+        _assign(table, key, value)
+    return convert(table, Recipe, f"recipe {name!r}")
+
+
+def _read(name: str) -> Table:
+    path = bundled("models") / f"{name}.toml" if name in recipe_names() else Path(name)
+    if not os.path.lexists(path):
+        raise StreamdError(
+            f"There is no recipe {name!r}; give a TOML file or one of {', '.join(recipe_names())}."
+        )
+    table = {key: _expand(key, value) for key, value in read_toml(path, "a recipe").items()}
+    if "extends" not in table:
+        return table
+    base_name = str(table.pop("extends")).lower()
+    if base_name not in recipe_names():
+        raise StreamdError(
+            f"Recipe {name!r} extends {base_name!r}, which is not built in; "
+            f"choose one of {', '.join(recipe_names())}."
+        )
+    base = _read(base_name)
+    for key, value in table.items():
+        # A table that names no kind adjusts the one in the base; anything else replaces it.
+        if isinstance(value, dict) and "kind" not in value and isinstance(base.get(key), dict):
+            value = base[key] | value
+        base[key] = value
+    return base
+
+
+def _expand(key: str, value: Any) -> Any:
+    """Turn the short form of a part, `"mav"`, into the full one, `{kind = "mav"}`."""
+    if key not in _PART_KEYS:
+        return value
+    if isinstance(value, list | tuple):
+        return [_expand(key, item) for item in value]
+    part = {"kind": value} if isinstance(value, str) else value
+    if isinstance(part, dict) and isinstance(part.get("kind"), str):
+        return part | {"kind": part["kind"].lower()}
+    return part
+
+
+def _assign(table: Table, dotted_key: str, value: object) -> None:
+    """Set a value. Within a list of parts, a part is addressed by its kind."""
+    *path, last = dotted_key.lower().split(".")
+    place: Any = table
+    for key in path:
+        if isinstance(place, list):
+            place = next((p for p in place if isinstance(p, dict) and p.get("kind") == key), None)
+        elif isinstance(place, dict):
+            place = place.setdefault(key, {})
+    if not isinstance(place, dict):
+        raise StreamdError(
+            f"The recipe has nothing at {dotted_key!r} to set; address a filter or feature that "
+            "it has by kind, as in filters.notch.mains_hz=60."
+        )
+    place[last] = value if path else _expand(last, value)

@@ -1,0 +1,6 @@
+"""Reading and writing recordings, with their labels and units."""
+
+from streamd.recordings.reader import read
+from streamd.recordings.recording import UNLABELLED, Gap, Recording
+
+__all__ = ["UNLABELLED", "Gap", "Recording", "read"]

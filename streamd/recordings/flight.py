@@ -1,0 +1,191 @@
+"""The flight recording format: a run of the daemon, as a series of append-only files.
+
+A file is a line with the format version, then records. Each record is its length and CRC-32
+(32 bits each, little-endian) and a MessagePack map. The first is a `Header`, so that any one
+file opens by itself. Reading ends at the first record that is cut short or damaged.
+"""
+
+import logging
+import re
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import msgspec
+import numpy as np
+
+from streamd.arrays import Samples
+from streamd.decision import Decision, State
+from streamd.errors import StreamdError
+from streamd.limits import MAX_RECORDING_VALUES
+from streamd.recordings.recording import Gap, Recording
+from streamd.units import Scale, Unit
+
+FORMAT_VERSION = 1
+MAGIC = b"streamd-flight "
+FIRST_LINE = b"%s%d\n" % (MAGIC, FORMAT_VERSION)
+SUFFIX = ".flight"
+FILE_NAME = re.compile(r"(?P<run>\d{8}T\d{6}Z-[0-9a-f]{6})-(?P<part>\d{6,})\.flight")
+_FRAMING = struct.Struct("<II")
+
+_log = logging.getLogger(__name__)
+
+
+class Entry(msgspec.Struct, frozen=True, tag_field="kind"):
+    pass
+
+
+class Header(Entry, frozen=True, tag="header"):
+    rate_hz: float
+    channels: tuple[str, ...]
+    unit_name: str | None
+    unit_scales: tuple[Scale, ...]
+    model: bytes | None
+    """The file of the model in use as this part begins."""
+    continues: bool
+    """False for the first part of a run."""
+    rows_to_hop: int
+    """After this many rows, a fresh pipeline's windows would be in step with the live one's."""
+    unix_time_s: float
+
+
+class Rows(Entry, frozen=True, tag="rows"):
+    dtype: str
+    data: bytes
+
+
+class Loss(Entry, frozen=True, tag="gap"):
+    lost: int | None
+    cause: str
+
+
+class Swap(Entry, frozen=True, tag="swap"):
+    model: bytes
+
+
+class Sent(Entry, frozen=True, tag="sent"):
+    """A message to controllers, other than a repeat."""
+
+    sequence: int
+    time_s: float
+    state: State
+    decision: Decision | None
+
+
+AnyEntry = Header | Rows | Loss | Swap | Sent
+_decode = msgspec.msgpack.Decoder(AnyEntry).decode
+
+
+def frame(entry: AnyEntry) -> bytes:
+    body = msgspec.msgpack.encode(entry)
+    return _FRAMING.pack(len(body), zlib.crc32(body)) + body
+
+
+def entries(path: Path) -> Iterator[AnyEntry]:
+    size = path.stat().st_size
+    with path.open("rb") as file:
+        first = file.readline(len(FIRST_LINE) + 8)
+        version = re.fullmatch(re.escape(MAGIC) + rb"([1-9]\d*)\n", first)
+        if not version and not FIRST_LINE.startswith(first):
+            raise StreamdError(f"{path} is not a flight recording; check the path.")
+        if version and int(version[1]) > FORMAT_VERSION:
+            raise StreamdError(
+                f"{path} is in flight format {int(version[1])}, but this streamd reads formats up "
+                f"to {FORMAT_VERSION}; upgrade streamd."
+            )
+        while (at := file.tell()) < size:
+            length, crc = _FRAMING.unpack(file.read(_FRAMING.size).ljust(_FRAMING.size, b"\0"))
+            body = file.read(length) if 0 < length <= size - at else b""
+            if not body or zlib.crc32(body) != crc:
+                _log.warning("The last %d bytes of %s are cut short or damaged.", size - at, path)
+                yield Loss(None, "damage")
+                return
+            yield _decode(body)
+
+
+def runs_in(folder: Path) -> dict[str, list[Path]]:
+    """Each run's files in order, oldest run first."""
+    runs: dict[str, list[Path]] = {}
+    for path in sorted(folder.iterdir()):
+        if found := FILE_NAME.fullmatch(path.name):
+            runs.setdefault(found["run"], []).append(path)
+    return runs
+
+
+@dataclass
+class _Assembly:
+    """Joins the entries of a run's parts."""
+
+    header: Header | None = None
+    blocks: list[Samples] = field(default_factory=list)
+    gaps: list[Gap] = field(default_factory=list)
+    joins: list[Gap] = field(default_factory=list)
+    rows: int = 0
+
+    def add(self, entry: AnyEntry, follows_on: bool) -> None:
+        if isinstance(entry, Header):
+            if not follows_on:
+                self.gaps.append(Gap(self.rows, None if entry.continues else 0, entry.model))
+                self.joins.append(Gap(self.rows + entry.rows_to_hop, None))
+            self.header = self.header or entry
+        elif isinstance(entry, Rows) and self.header:
+            block = np.frombuffer(entry.data, entry.dtype).reshape(-1, len(self.header.channels))
+            self.blocks.append(block)
+            self.rows += len(block)
+            if self.rows * block.shape[1] > MAX_RECORDING_VALUES:
+                raise StreamdError(
+                    f"The run holds over {MAX_RECORDING_VALUES:,} values; open its files singly."
+                )
+        elif isinstance(entry, Loss):
+            self.gaps.append(Gap(self.rows, entry.lost))
+        elif isinstance(entry, Swap):
+            self.gaps.append(Gap(self.rows, None, entry.model))
+
+
+def read_flight(path: Path, run: str | int | None) -> Recording:
+    """One file, or one run of a folder: the only one, or that with this name or position."""
+    if not path.is_dir():
+        return _read_run([path], str(path))
+    runs = runs_in(path)
+    names = list(runs)
+    choices = dict(zip(names, names, strict=True)) | {str(k + 1): n for k, n in enumerate(names)}
+    if not runs:
+        raise StreamdError(f"{path} is a folder with no flight recording in it; give a file.")
+    if (run is None and len(runs) == 1) or run == "last":
+        return _read_run(runs[names[-1]], str(path))
+    if str(run) not in choices:
+        raise StreamdError(
+            f"{path} holds {len(runs)} runs, the newest being {names[-1]}; choose one with "
+            "--device, by name, by position from 1, or as `last`."
+        )
+    return _read_run(runs[choices[str(run)]], str(path))
+
+
+def _read_run(paths: list[Path], name: str) -> Recording:
+    """Join the parts of one run. Where parts are missing, the windows are put back in step."""
+    assembly, previous = _Assembly(), None
+    for path in paths:
+        found = FILE_NAME.fullmatch(path.name)
+        part = int(found["part"]) if found else 0
+        for entry in entries(path):
+            assembly.add(entry, follows_on=previous == part - 1)
+            previous = part if isinstance(entry, Header) else previous
+    header = assembly.header
+    if header is None or not assembly.blocks:
+        raise StreamdError(f"There are no samples in {name}; the source had sent none yet.")
+    gaps = assembly.gaps
+    for join in assembly.joins:
+        # Any real gap soon after the join sets the step itself.
+        start = max(gap.row for gap in gaps if gap.row <= join.row)
+        if start < join.row <= assembly.rows and any(g.row == start and g.model for g in gaps):
+            gaps.append(join)
+    return Recording(
+        np.concatenate(assembly.blocks),
+        header.rate_hz,
+        header.channels,
+        Unit(header.unit_name, header.unit_scales) if header.unit_name else None,
+        name=name,
+        gaps=tuple(sorted((g for g in gaps if g.lost != 0 or g.model), key=lambda gap: gap.row)),
+    )

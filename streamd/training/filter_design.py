@@ -1,0 +1,113 @@
+"""A recipe's filters as second-order sections for one rate."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec.structs import replace
+from scipy import signal
+
+from streamd.arrays import Floats
+from streamd.model.features import FALLBACK_SHARE
+from streamd.model.recipe import Bandpass, Filter, Highpass, Notch
+
+# The standard deviation of the logarithm of one periodogram bin of noise.
+_LOG_POWER_SPREAD = np.pi / np.sqrt(6)
+
+_log = logging.getLogger(__name__)
+
+
+def design(filters: Sequence[Filter], rate_hz: float) -> Floats:
+    """The sections (sections, 6) of all the filters. The mains frequency must be settled."""
+    sections = [_DESIGNERS[part.kind](part, rate_hz) for part in filters]  # type: ignore[operator]
+    return np.concatenate([np.zeros((0, 6)), *sections])
+
+
+def _bandpass(part: Bandpass, rate_hz: float) -> Floats:
+    if part.high_hz >= rate_hz / 2:
+        _log.warning(
+            "The band edge at %g Hz is not below half the rate of %g Hz; using a high-pass alone.",
+            part.high_hz,
+            rate_hz,
+        )
+        return _highpass(Highpass(part.low_hz, part.order), rate_hz)
+    band = (part.low_hz, part.high_hz)
+    return np.asarray(signal.butter(part.order, band, "bandpass", fs=rate_hz, output="sos"))
+
+
+def _highpass(part: Highpass, rate_hz: float) -> Floats:
+    edge_hz = part.low_hz
+    if edge_hz >= rate_hz / 2:
+        edge_hz = FALLBACK_SHARE * rate_hz
+        _log.warning(
+            "The band edge at %g Hz is not below half the rate of %g Hz; using %g Hz.",
+            part.low_hz,
+            rate_hz,
+            edge_hz,
+        )
+    return np.asarray(signal.butter(part.order, edge_hz, "highpass", fs=rate_hz, output="sos"))
+
+
+def _notch(part: Notch, rate_hz: float) -> Floats:
+    wanted = [float(part.mains_hz) * n for n in range(1, part.harmonics + 1)]
+    kept = [hz for hz in wanted if hz < rate_hz / 2]
+    if len(kept) < len(wanted):
+        _log.warning(
+            "Leaving out the notches from %g Hz up, which are not below half the rate of %g Hz.",
+            wanted[len(kept)],
+            rate_hz,
+        )
+    sections = [np.concatenate(signal.iirnotch(hz, hz / part.width_hz, rate_hz)) for hz in kept]
+    return np.array(sections).reshape(-1, 6)
+
+
+_DESIGNERS = {"bandpass": _bandpass, "highpass": _highpass, "notch": _notch}
+
+
+def settle_mains(
+    filters: Sequence[Filter], signals: Sequence[Floats], rate_hz: float
+) -> tuple[Filter, ...]:
+    """The filters, with each automatic notch set to the mains frequency found in the signals."""
+    return tuple(
+        replace(part, mains_hz=find_mains_hz(signals, rate_hz))
+        if isinstance(part, Notch) and part.mains_hz == "auto"
+        else part
+        for part in filters
+    )
+
+
+def find_mains_hz(signals: Sequence[Floats], rate_hz: float) -> int:
+    """50 or 60: whichever stands further above the spectrum around it, with its harmonics.
+
+    Spectra are averaged as logarithms, so that rest, where hum shows best, weighs as much as
+    a contraction.
+    """
+    length = min(round(rate_hz), max(len(samples) for samples in signals))
+    total, count = np.zeros(length // 2 + 1), 0
+    for samples in signals:
+        if len(samples) < length:
+            continue
+        for channel in samples.T:
+            _, _, power = signal.spectrogram(channel, rate_hz, "hann", length, 0)
+            total += np.log(power + 1e-12 * power.mean() + 1e-300).sum(axis=1)
+            count += power.shape[1]
+    hz, level = np.fft.rfftfreq(length, 1 / rate_hz), total / count
+
+    def prominence(line_hz: float) -> float:
+        nearest = np.argsort(np.abs(hz - line_hz), kind="stable")[:13]
+        return float(level[nearest[0]] - np.median(level[nearest]))
+
+    evidence = {
+        mains_hz: max(
+            (prominence(n * mains_hz) for n in (1, 2, 3) if n * mains_hz < rate_hz / 2), default=0.0
+        )
+        for mains_hz in (50, 60)
+    }
+    found = max(evidence, key=lambda mains_hz: evidence[mains_hz])
+    if evidence[found] < 4 * _LOG_POWER_SPREAD / np.sqrt(count):
+        _log.info(
+            "No mains hum stands out, so the notch is at 50 Hz; "
+            "for a 60 Hz supply, train with --set filters.notch.mains_hz=60."
+        )
+        return 50
+    return found

@@ -1,0 +1,77 @@
+"""Fits a model's front end: its filter, and the signal levels that it should expect."""
+
+import logging
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamd import limits
+from streamd.arrays import Floats
+from streamd.dsp import filters, quality
+from streamd.errors import StreamdError
+from streamd.jit import warm_up
+from streamd.model.model import FrontEnd
+from streamd.model.recipe import Recipe
+from streamd.stream import StreamSpec
+from streamd.training.filter_design import design
+
+# Healthy signal stays within this factor of the levels in training. A mistaken unit is off by
+# 64 (10 bits for 16) or more.
+LEVEL_MARGIN = 8.0
+# Not the minimum, so that a brief dropout in a take does not make a flat signal look healthy.
+_QUIET_PERCENTILE = 2
+
+_log = logging.getLogger(__name__)
+
+
+def fit_front_end(recipe: Recipe, spec: StreamSpec, signals: Sequence[Floats]) -> FrontEnd:
+    """`signals` are unbroken runs of samples, one of them at least a window long."""
+    _check_size(recipe, len(spec.channels))
+    sos = design(recipe.filters, spec.rate_hz)
+    block = min(quality.block_samples(spec.rate_hz), max(map(len, signals)) - 1)
+    levels = np.concatenate([quality.block_levels(samples, block) for samples in signals])
+    spreads = np.concatenate([_block_rms(_filter(sos, samples), block) for samples in signals])
+    quiet = np.percentile(levels, _QUIET_PERCENTILE, axis=0)
+    for channel in np.array(spec.channels)[quiet == 0]:
+        _log.warning(
+            "Channel %s is flat in parts of the takes, so a dead electrode there would go "
+            "unnoticed.",
+            channel,
+        )
+    return FrontEnd(
+        rate_hz=spec.rate_hz,
+        channels=spec.channels,
+        sos=sos,
+        window_samples=recipe.window_samples,
+        hop_samples=recipe.hop_samples,
+        features=recipe.features,
+        resting_rms=np.percentile(spreads, _QUIET_PERCENTILE, axis=0),
+        lowest_level=quiet / LEVEL_MARGIN,
+        highest_level=levels.max(axis=0) * LEVEL_MARGIN,
+    )
+
+
+def _check_size(recipe: Recipe, channel_count: int) -> None:
+    width = len(recipe.features) * channel_count
+    stacked = width * (recipe.context.before + 1 + recipe.context.after)
+    shares = width * (recipe.window_samples // recipe.hop_samples)
+    if stacked > limits.MAX_FEATURE_VALUES or shares > limits.MAX_WINDOW_SHARES:
+        raise StreamdError(
+            f"The recipe is too large for {channel_count} channels; use fewer features, "
+            "less context or a longer hop."
+        )
+
+
+def _filter(sos: Floats, samples: Floats) -> Floats:
+    warm_up()
+    state, out = np.zeros((len(sos), 2, samples.shape[1])), np.empty_like(samples)
+    filters.settle(sos, state, samples, 0)
+    filters.filter_rows(sos, state, samples, 0, len(samples), out)
+    return out
+
+
+def _block_rms(samples: Floats, block: int) -> Floats:
+    """About each block's own mean, since a recipe may leave the offset in."""
+    whole = len(samples) // block
+    rms: Floats = samples[: whole * block].reshape(whole, block, samples.shape[1]).std(axis=1)
+    return rms

@@ -1,0 +1,62 @@
+"""Rows of features from whole takes, computed by the code that runs live."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from streamd.arrays import Floats, Ints
+from streamd.jit import warm_up
+from streamd.model.model import FrontEnd
+from streamd.model.stages import Chain, Stage
+from streamd.pipeline.windows import WindowStream
+from streamd.recordings import Recording
+
+
+@dataclass(frozen=True)
+class Rows:
+    """One entry for each window, in order."""
+
+    values: Floats
+    activity: Floats
+    labels: Ints
+    """At the centre of the window that a decision made here would be about."""
+    depth: Ints
+    """How many windows there have been since the last restart, this one included."""
+
+    def through(self, stage: Stage) -> "Rows":
+        warm_up()
+        row = np.zeros(self.values.shape[1])
+        chain = Chain([stage], row)
+        values = np.empty((len(self.values), len(chain.out)))
+        for i, row[:] in enumerate(self.values):
+            chain.run()
+            values[i] = chain.out
+        return replace(self, values=values)
+
+
+def centre_positions(ends: Ints, front_end: FrontEnd, after: int) -> Ints:
+    """The centre of the window that each decision is about, given its look-ahead in hops."""
+    window = front_end.window_samples
+    return ends - after * front_end.hop_samples - window + window // 2
+
+
+def extract(front_end: FrontEnd, takes: Sequence[Recording], after: int = 0) -> Rows:
+    """Stream each take through a fresh front end. Takes must have been through `conform`."""
+    values, activity, labels, depth = [], [], [], []
+    for take in takes:
+        stream, ends = WindowStream(front_end), []
+        for lost, samples in take.stretches():
+            stream.gap(lost)
+            for _ in stream.push(samples):
+                values.append(stream.bank.row.copy())
+                activity.append(stream.bank.activity.copy())
+                depth.append(stream.windows)
+                ends.append(stream.position)
+        labels.append(take.labels_at(centre_positions(np.array(ends, np.int64), front_end, after)))
+    return Rows(
+        np.array(values).reshape(-1, front_end.width),
+        np.array(activity).reshape(-1, len(front_end.channels)),
+        np.concatenate(labels),
+        np.array(depth, np.int64),
+    )

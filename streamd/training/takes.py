@@ -1,0 +1,109 @@
+"""Brings recordings to one set of channels, one unit and one list of classes."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from streamd import limits
+from streamd.arrays import Floats
+from streamd.decision import STOP
+from streamd.errors import MismatchError, StreamdError
+from streamd.files import PathLike
+from streamd.model.model import is_class_name
+from streamd.recordings import UNLABELLED, Recording, read
+from streamd.stream import StreamSpec, match_channels
+from streamd.units import conversion
+
+Takes = Recording | PathLike | Iterable[Recording | PathLike]
+
+
+def as_recordings(takes: Takes) -> list[Recording]:
+    many = takes if isinstance(takes, Iterable) and not isinstance(takes, str) else [takes]
+    recordings = []
+    for take in many:
+        if not (isinstance(take, Recording | str) or hasattr(take, "__fspath__")):
+            raise StreamdError(
+                f"A take cannot be a {type(take).__name__}; give a Recording or a file's path."
+            )
+        recordings.append(take if isinstance(take, Recording) else read(take))
+    if not recordings:
+        raise StreamdError("There are no recordings; give at least one.")
+    return recordings
+
+
+def conform(recording: Recording, spec: StreamSpec) -> Recording:
+    """The recording's channels for a model, as float64 in the model's unit."""
+    columns = match_channels(spec, recording.spec, recording.name, "--channels ")
+    recording = recording.select(columns)
+    samples = recording.samples
+    if change := conversion(recording.unit, spec.unit):
+        samples = samples * change[0] + change[1]
+    return replace(recording, samples=np.ascontiguousarray(samples, np.float64), unit=spec.unit)
+
+
+def align(recordings: list[Recording]) -> list[Recording]:
+    """Every take like the first, with labels that index one list of the classes that occur."""
+    first = recordings[0]
+    _check_limits(first)
+    used = [
+        take.classes[index]
+        for take in recordings
+        for index in np.unique(take.labels)
+        if index != UNLABELLED
+    ]
+    listed = dict.fromkeys(name for take in recordings for name in take.classes)
+    classes = tuple(name for name in listed if name in used)
+    _check_classes(classes)
+    takes = []
+    for take in recordings:
+        try:
+            take = conform(take, first.spec)
+        except MismatchError as error:
+            raise MismatchError(
+                f"{take.name} has {len(take.channels)} channels at {take.rate:g} Hz, but "
+                f"{first.name} has {len(first.channels)} at {first.rate:g} Hz; "
+                "train on takes from one set-up."
+            ) from error
+        indices = [classes.index(name) if name in classes else UNLABELLED for name in take.classes]
+        labels = np.array([*indices, UNLABELLED])[take.labels]
+        takes.append(replace(take, labels=labels, classes=classes))
+    return takes
+
+
+def unbroken_signals(takes: list[Recording]) -> Iterator[Floats]:
+    """Every run of samples with no gap of any kind in it."""
+    for take in takes:
+        for _, samples in take.stretches():
+            valid = np.abs(samples).max(axis=1) <= limits.MAX_SAMPLE_VALUE  # False for NaN
+            edges = [0, *(np.flatnonzero(np.diff(valid)) + 1), len(valid)]
+            yield from (samples[a:b] for a, b in pairwise(edges) if a < b and valid[a])
+
+
+def _check_limits(take: Recording) -> None:
+    if not limits.MIN_RATE_HZ <= take.rate <= limits.MAX_RATE_HZ:
+        raise StreamdError(
+            f"{take.name} is at {take.rate:g} Hz; a model needs {limits.MIN_RATE_HZ} to "
+            f"{limits.MAX_RATE_HZ:,} Hz."
+        )
+    if len(take.channels) > limits.MAX_CHANNELS:
+        raise StreamdError(
+            f"{take.name} has {len(take.channels):,} channels; a model takes at most "
+            f"{limits.MAX_CHANNELS}, in an array of shape (samples, channels)."
+        )
+
+
+def _check_classes(classes: tuple[str, ...]) -> None:
+    if not 2 <= len(classes) <= limits.MAX_CLASSES:
+        found = f"only the class {classes[0]!r}" if len(classes) == 1 else f"{len(classes)} classes"
+        raise StreamdError(
+            f"The takes have {found if classes else 'no labels'}; training needs labelled "
+            f"signal for 2 to {limits.MAX_CLASSES} classes."
+        )
+    for name in classes:
+        if not is_class_name(name):
+            raise StreamdError(
+                f"A class cannot be called {name[:120]!r}; {STOP!r} is reserved, and a name has "
+                f"1 to {limits.MAX_NAME_LENGTH} printable characters."
+            )
