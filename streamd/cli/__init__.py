@@ -1,0 +1,70 @@
+"""Arguments and printing. Commands import what they need when they run, so `--help` is instant."""
+
+import argparse
+import io
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from streamd import __version__
+from streamd.cli import demo, doctor, emulate, evaluate, info, listen, run, status, train
+from streamd.errors import StreamdError
+
+_COMMANDS = (demo, train, evaluate, run, listen, status, info, emulate, doctor)
+_INTERRUPTED = 130
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, prog: str, description: str | None = None, **_: object) -> None:
+        # An abbreviation that works today would break when a later flag shares it.
+        super().__init__(prog, description=description, allow_abbrev=False)
+
+    def error(self, message: str) -> NoReturn:
+        raise StreamdError(f"{message[0].upper()}{message[1:]}; see `{self.prog} --help`.")
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return ("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser("streamd", "Real-time EMG classification. Try `streamd demo` first.")
+    parser.add_argument("--version", action="version", version=f"streamd {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for module in _COMMANDS:
+        module.add_commands(commands)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return 0, 1 for a failure while running, or 2 for bad input."""
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    logger = logging.getLogger("streamd")
+    logger.handlers, logger.propagate = [handler], False
+    logger.setLevel(logging.INFO)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        parser = build_parser()
+        options = parser.parse_args(arguments)
+        if "command" not in options:
+            parser.print_help()
+            return 0
+        exit_status = options.command(options) or 0
+        sys.stdout.flush()
+    except StreamdError as error:
+        print("error:", "".join(c if c.isprintable() else " " for c in str(error)), file=sys.stderr)
+        return error.exit_status
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:  # As with `| head`. Python would complain again as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        print(f"error: {error}.", file=sys.stderr)
+        return 1
+    return exit_status

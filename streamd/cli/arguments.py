@@ -1,0 +1,75 @@
+"""Arguments that several commands share."""
+
+import math
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from streamd.runtime import LIVE_NAME, REPLAY_NAME
+
+if TYPE_CHECKING:
+    from streamd.recordings import Recording
+
+Commands = Any
+"""What `add_subparsers` returns, whose type is private to argparse."""
+
+
+def add_command(
+    commands: Commands, name: str, command: Callable[[Namespace], int | None]
+) -> ArgumentParser:
+    """A command whose help is its function's docstring."""
+    text = command.__doc__ or ""
+    parser: ArgumentParser = commands.add_parser(
+        name, help=text.partition("\n")[0], description=text
+    )
+    parser.set_defaults(command=command)
+    return parser
+
+
+def positive(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not 0 < value < math.inf:
+        raise ArgumentTypeError(f"{text!r} is not a positive number")
+    return value
+
+
+def add_daemon_name(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--name",
+        default=LIVE_NAME,
+        help=f"the daemon's name (default: {LIVE_NAME}; a replay's is {REPLAY_NAME})",
+    )
+
+
+def add_json(parser: ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def add_network(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--network",
+        action="store_true",
+        default=None,
+        help="use LSL on the local network, and not on this machine alone",
+    )
+
+
+def add_reading(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("reading recordings")
+    group.add_argument("--rate", type=positive, metavar="HZ", help="for files that do not state it")
+    group.add_argument("--device", help="which of a file's devices or runs, by name or position")
+    group.add_argument(
+        "--channels", metavar="A,B", help="the channels to use, by name or by position from 1"
+    )
+
+
+def read_recording(path: str, options: Namespace) -> "Recording":
+    from streamd.recordings import read
+    from streamd.stream import find_channels, split_names
+
+    recording = read(path, options.rate, options.device)
+    columns = find_channels(split_names(options.channels), recording.channels, path)
+    return recording.select(columns) if columns else recording

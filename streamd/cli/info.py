@@ -1,0 +1,130 @@
+"""`streamd info`."""
+
+import os
+from argparse import Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from streamd.cli.arguments import Commands, add_command, add_json, add_reading, read_recording
+from streamd.cli.printing import print_fields, print_json
+
+if TYPE_CHECKING:
+    from streamd.model import Model
+    from streamd.recordings import Recording
+
+Fields = list[tuple[str, object]]
+
+
+def add_commands(commands: Commands) -> None:
+    parser = add_command(commands, "info", info)
+    parser.add_argument("path", metavar="PATH", help="a recording, a model, or a pretrained name")
+    add_json(parser)
+    add_reading(parser)
+
+
+def info(options: Namespace) -> None:
+    """Show what a recording or a model holds."""
+    if _names_a_model(options.path):
+        from streamd.model import load_model
+
+        model = load_model(options.path)
+        facts, fields = _model_facts(model), model_fields(model)
+    else:
+        facts = _recording_facts(read_recording(options.path, options))
+        fields = _recording_fields(facts)
+    if options.json:
+        print_json(facts)
+    else:
+        print_fields(fields)
+
+
+def _names_a_model(name: str) -> bool:
+    from streamd.model.container import is_model_file
+
+    path = Path(name)
+    return (
+        path.suffix == ".model" or is_model_file(path) or not (path.suffix or os.path.lexists(path))
+    )
+
+
+def _model_facts(model: "Model") -> dict[str, Any]:
+    training = model.training
+    return {
+        "kind": "model",
+        "rate": model.rate,
+        "channels": model.channels,
+        "unit": model.unit_name,
+        "classes": model.classes,
+        "rest_class": model.rest_class,
+        "delay_ms": model.delay_ms,
+        "hash": model.digest,
+        "recipe_name": training.recipe_name,
+        "recipe": training.recipe,
+        "takes": training.takes,
+        "training_windows": training.windows,
+        "training_accuracy": training.accuracy,
+    }
+
+
+def model_fields(model: "Model") -> Fields:
+    from streamd.stream import describe_channels
+
+    front_end, training, (before, after) = model.front_end, model.training, model.context
+    windows = zip(model.classes, training.windows, strict=True)
+    context = f", with {before} before and {after} after" if before or after else ""
+    return [
+        ("Recipe", training.recipe_name),
+        ("Channels", f"{len(model.channels)} ({describe_channels(model.channels)})"),
+        ("Rate", f"{model.rate:g} Hz"),
+        ("Unit", model.unit_name or "unknown, so a source's values are used as they come"),
+        ("Filters", ", ".join(map(_describe_part, training.recipe.get("filters", []))) or "none"),
+        ("Windows", f"{front_end.window_samples} samples every {front_end.hop_samples}{context}"),
+        ("Features", ", ".join(feature.kind for feature in front_end.features)),
+        ("Stages", ", ".join(stage.kind for stage in model.stages)),
+        ("Classes", ", ".join(f"{name} ({count} windows)" for name, count in windows)),
+        ("Rest class", model.rest_class or "none"),
+        ("Delay", f"{model.delay_ms:.0f} ms"),
+        ("Fit", f"{training.accuracy:.1%} on its own training data; `evaluate` scores new takes"),
+        ("Hash", model.digest[:12]),
+    ]
+
+
+def _describe_part(part: dict[str, Any]) -> str:
+    hertz = [f"{part[key]:g}" for key in ("mains_hz", "low_hz", "high_hz") if key in part]
+    return f"{part['kind']} {'-'.join(hertz)} Hz"
+
+
+def _recording_facts(recording: "Recording") -> dict[str, Any]:
+    import numpy as np
+
+    counts = np.bincount(recording.labels + 1, minlength=len(recording.classes) + 1).tolist()
+    return {
+        "kind": "recording",
+        "rate": recording.rate,
+        "channels": recording.channels,
+        "unit": str(recording.unit) if recording.unit else None,
+        "converts_to_mv": bool(recording.unit and recording.unit.scales),
+        "samples": len(recording.samples),
+        "seconds": len(recording.samples) / recording.rate,
+        "classes": recording.classes,
+        "class_seconds": [count / recording.rate for count in counts[1:]],
+        "unlabelled_seconds": counts[0] / recording.rate,
+        "gaps": sum(gap.lost != 0 and gap.row > 0 for gap in recording.gaps),
+        "missing_rows": int((~np.isfinite(recording.samples)).any(axis=1).sum()),
+    }
+
+
+def _recording_fields(facts: dict[str, Any]) -> Fields:
+    seconds = list(zip(facts["classes"], facts["class_seconds"], strict=True))
+    if seconds and facts["unlabelled_seconds"]:
+        seconds.append(("unlabelled", facts["unlabelled_seconds"]))
+    converts = facts["converts_to_mv"] and facts["unit"] != "mV"
+    return [
+        ("Channels", f"{len(facts['channels'])} ({', '.join(facts['channels'][:256])})"),
+        ("Rate", f"{facts['rate']:g} Hz"),
+        ("Unit", (facts["unit"] or "unknown") + (", convertible to mV" if converts else "")),
+        ("Length", f"{facts['samples']:,} samples, {facts['seconds']:.6g} s"),
+        ("Classes", ", ".join(f"{name} {s:.6g} s" for name, s in seconds) or "no labels"),
+        ("Gaps", facts["gaps"] or None),
+        ("Missing", f"{facts['missing_rows']:,} rows" if facts["missing_rows"] else None),
+    ]

@@ -1,0 +1,174 @@
+"""`streamd run`, `streamd replay` and `streamd record`."""
+
+import math
+import os
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from streamd.cli.arguments import (
+    Commands,
+    add_command,
+    add_network,
+    add_reading,
+    positive,
+    read_recording,
+)
+from streamd.errors import StreamdError
+
+if TYPE_CHECKING:
+    from streamd.daemon.config import Config
+    from streamd.daemon.signals import Requests
+
+_SOURCE_HELP = (
+    "bitalino:/dev/rfcomm0?channels=A1,A2, bitalino:MAC, bitalino:HOST:PORT, plux:ADDRESS, "
+    "lsl:NAME, lsl:?type=EMG, replay:FILE or synthetic:"
+)
+
+
+def add_commands(commands: Commands) -> None:
+    parser = add_command(commands, "run", run)
+    _add_source(parser)
+    parser.add_argument("--config", type=Path, metavar="FILE", help="TOML, which flags override")
+    parser.add_argument(
+        "--timeout-ms",
+        type=positive,
+        metavar="MS",
+        help="send stop after this long without a sample (default: 200)",
+    )
+    _add_outputs(parser)
+
+    parser = add_command(commands, "replay", replay)
+    parser.add_argument("file", metavar="FILE", help="a recording, or a flight recorder's folder")
+    parser.add_argument("--speed", default="1", metavar="X|max", help="a multiple of real time")
+    parser.add_argument("--loop", action="store_true", help="start again at the end")
+    _add_outputs(parser)
+    add_reading(parser)
+
+    parser = add_command(commands, "record", record)
+    parser.add_argument("folder", type=Path, metavar="DIR", help="where to write")
+    _add_source(parser)
+    parser.add_argument("--seconds", type=positive, metavar="N", help="stop after this much signal")
+    _add_cap(parser)
+    add_network(parser)
+
+
+def _add_source(parser: ArgumentParser) -> None:
+    parser.add_argument("--source", metavar="URI", help=_SOURCE_HELP)
+    parser.add_argument(
+        "--connect-timeout",
+        type=positive,
+        metavar="S",
+        help="exit 1 if the source is absent for this long (default: retry for ever)",
+    )
+
+
+def _add_cap(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--record-max-mb",
+        type=positive,
+        metavar="MB",
+        help="delete the folder's oldest flight files beyond this size (default: 500)",
+    )
+
+
+def _add_outputs(parser: ArgumentParser) -> None:
+    parser.add_argument("--model", help="a model file, or a pretrained model's name")
+    parser.add_argument(
+        "--name", help="of the LSL streams (default: streamd, or streamd-replay if not live)"
+    )
+    parser.add_argument(
+        "--json", action=BooleanOptionalAction, help="print decisions as JSON lines"
+    )
+    parser.add_argument("--lsl", action=BooleanOptionalAction, help="publish on LSL (the default)")
+    parser.add_argument("--osc", metavar="HOST:PORT", help="also send OSC messages over UDP")
+    parser.add_argument(
+        "--wait-for-subscriber",
+        action="store_true",
+        default=None,
+        help="open the source only once someone listens",
+    )
+    parser.add_argument("--record", metavar="DIR", help="keep a flight recording in this folder")
+    _add_cap(parser)
+    add_network(parser)
+    parser.add_argument("--log-level", choices=("debug", "info", "warning", "error"))
+
+
+def _config(options: Namespace) -> "Config":
+    from streamd.daemon.config import Config, load_config
+
+    flags = {key: value for key, value in vars(options).items() if key in Config.__struct_fields__}
+    return load_config(getattr(options, "config", None), flags)
+
+
+@contextmanager
+def _service(options: Namespace, hangup_reloads: bool) -> Iterator[tuple["Config", "Requests"]]:
+    # Nothing here multiplies matrices, and an idle BLAS pool spins and takes memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from streamd import liblsl
+    from streamd.daemon.logs import service_logging
+    from streamd.daemon.signals import catch_signals
+
+    config = _config(options)
+    with catch_signals(hangup_reloads) as requests, service_logging(config.log_level):
+        if (config.source or "").lower().startswith("lsl:"):
+            liblsl.load(network=config.network)
+        yield config, requests
+
+
+def run(options: Namespace) -> None:
+    """Classify a live signal and publish the labels: the daemon."""
+    with _service(options, hangup_reloads=True) as (config, requests):
+        if not (config.model and config.source):
+            missing = "source" if config.model else "model"
+            raise StreamdError(f"There is no {missing}; give --{missing}, or set it in --config.")
+        from streamd.daemon.service import Daemon
+        from streamd.model import load_model
+        from streamd.sources import open_source
+
+        model = load_model(config.model)
+        source = open_source(config.source, model.spec)
+        Daemon(config, model, source, requests, lambda: _config(options).model).run()
+
+
+def replay(options: Namespace) -> None:
+    """Classify a recording as if it were live, under the name streamd-replay.
+
+    Without --model, a flight recording is replayed with the models that it ran live.
+    """
+    options.source = f"replay:{options.file}"
+    with _service(options, hangup_reloads=False) as (config, requests):
+        from streamd.daemon.service import Daemon
+        from streamd.model import Model, container, load_model
+        from streamd.sources.replay import ReplaySource, parse_speed
+        from streamd.stream import match_channels
+
+        speed, recording = parse_speed(options.speed), read_recording(options.file, options)
+        recorded = next((gap.model for gap in recording.gaps if gap.model), None)
+        if config.model:
+            model = load_model(config.model)
+        elif recorded:
+            model = container.unpack(recorded, Model, f"The model in {options.file}")
+        else:
+            raise StreamdError(f"{options.file} holds no model of its own; give --model.")
+        # Channels chosen by hand, or recorded as the model's input, are already in order.
+        in_order = range(len(recording.channels) if options.channels or not config.model else 0)
+        columns = match_channels(model.spec, recording.spec, options.file, "--channels ", in_order)
+        source = ReplaySource(recording.select(columns), speed, options.loop, not config.model)
+        Daemon(config, model, source, requests, lambda: config.model).run()
+
+
+def record(options: Namespace) -> None:
+    """Save a source's raw signal as a flight recording, until Ctrl-C."""
+    with _service(options, hangup_reloads=False) as (config, requests):
+        if not config.source:
+            raise StreamdError("There is no source; give --source.")
+        from streamd.daemon import recording
+        from streamd.sources import open_source
+
+        source = open_source(config.source, None)
+        limit_s = options.seconds or math.inf
+        seconds = recording.record(source, options.folder, config, requests, limit_s)
+    print(f"Recorded {seconds:.1f} s into {options.folder}.")

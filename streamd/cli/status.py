@@ -1,0 +1,132 @@
+"""`streamd status` and `streamd reload`."""
+
+import os
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from streamd.cli.arguments import Commands, add_command, add_daemon_name, add_json
+from streamd.cli.printing import print_fields, print_json
+
+Status = dict[str, Any]
+
+_EXPLANATIONS = {
+    "starting": "not yet connected",
+    "filling": "gathering a full window of fresh signal",
+    "no_data": "no fresh samples are arriving",
+    "bad_signal": "the signal is unlike that in training; check the electrodes",
+    "awaiting_rest": "relax the arm for a moment to release the stop",
+    "mismatch": "the source does not fit the model",
+}
+
+
+def add_commands(commands: Commands) -> None:
+    parser = add_command(commands, "status", status)
+    add_daemon_name(parser)
+    formats = parser.add_mutually_exclusive_group()
+    add_json(formats)  # type: ignore[arg-type]
+    formats.add_argument("--prometheus", action="store_true", help="print Prometheus text")
+
+    parser = add_command(commands, "reload", reload)
+    add_daemon_name(parser)
+    parser.add_argument("--model", help="another model, until the next restart or plain reload")
+
+
+def status(options: Namespace) -> None:
+    """Show how a running daemon is doing."""
+    from streamd.client.requests import request
+
+    reply = request(options.name, "status")
+    if options.json:
+        print_json(reply)
+    elif options.prometheus:
+        print(*_prometheus(reply), sep="\n")
+    else:
+        print_fields(_fields(reply))
+
+
+def reload(options: Namespace) -> None:
+    """Make a running daemon open its model again. A bad model is refused."""
+    from streamd.client.requests import request
+
+    # The daemon has another working folder.
+    name = options.model
+    is_path = name and (os.path.lexists(name) or Path(name).suffix)
+    model = request(options.name, "reload", model=str(Path(name).absolute()) if is_path else name)
+    print_fields([("Now running", _describe_model(model["model"]))])
+
+
+def _describe_model(model: Status) -> str:
+    name = model["name"] or "from the recording"
+    return f"{name} ({model['hash'][:12]}): {', '.join(model['classes'])}"
+
+
+def _fields(reply: Status) -> Iterator[tuple[str, object]]:
+    counts, latency, battery = reply["counts"], reply["latency_ms"], reply["battery"]
+    why = _EXPLANATIONS.get(reply["state"])
+    yield "Name", f"{reply['name']}, process {reply['pid']}, up {reply['uptime_s']:.0f} s"
+    yield "State", reply["state"] + (f": {why}" if why else "")
+    yield "Label", reply["label"]
+    yield "Source", reply["source"]
+    yield "Device", reply["device"] or "not connected"
+    yield "Problem", reply["problem"]
+    if battery:
+        level = f"{battery['volts']:.2f} V" if battery["volts"] else f"{battery['percent']:.0f}%"
+        yield "Battery", f"{level} on connecting"
+    yield "Model", _describe_model(reply["model"])
+    yield "Delay", f"{reply['model']['delay_ms']:.0f} ms"
+    yield "Decisions", f"{counts['decisions']:,}"
+    yield (
+        "Samples",
+        f"{counts['samples']:,} used, {counts['lost_samples']:,} lost, "
+        f"{counts['bridged_samples']:,} bridged, {counts['stale_samples']:,} stale",
+    )
+    yield (
+        "Faults",
+        f"{counts['long_gaps']} long gaps, {counts['timeouts']} time-outs, "
+        f"{counts['reconnections']} reconnections",
+    )
+    if latency:
+        yield "Latency", ", ".join(f"{key} {value:.2f} ms" for key, value in latency.items())
+    for sink in reply["sinks"]:
+        health = f"stopped ({sink['failure']})" if sink["failure"] else "running"
+        yield "Output", f"{sink['name']}: {health}, {sink['dropped']} dropped"
+
+
+def _prometheus(reply: Status) -> Iterator[str]:
+    from streamd.decision import State
+
+    def metric(name: str, kind: str, *samples: tuple[dict[str, str], float]) -> Iterator[str]:
+        if samples:
+            yield f"# TYPE streamd_{name} {kind}"
+        for labels, value in samples:
+            pairs = {"name": reply["name"]} | labels
+            text = ",".join(f'{key}="{_escape(label)}"' for key, label in pairs.items())
+            yield f"streamd_{name}{{{text}}} {value + 0}"
+
+    about = {
+        "version": reply["version"],
+        "source": reply["source"],
+        "model": reply["model"]["hash"],
+    }
+    yield from metric("info", "gauge", (about, 1))
+    yield from metric("uptime_seconds", "gauge", ({}, reply["uptime_s"]))
+    yield from metric("connected", "gauge", ({}, reply["connected"]))
+    yield from metric("state", "gauge", *(({"state": s.value}, s == reply["state"]) for s in State))
+    for key, count in reply["counts"].items():
+        yield from metric(f"{key}_total", "counter", ({}, count))
+    latencies = (reply["latency_ms"] or {}).items()
+    yield from metric(
+        "latency_seconds", "gauge", *(({"percentile": key[1:]}, ms / 1000) for key, ms in latencies)
+    )
+    for key, level in (reply["battery"] or {}).items():
+        if level is not None:
+            yield from metric(f"battery_{key}", "gauge", ({}, level))
+    sinks = [({"sink": sink["name"]}, sink) for sink in reply["sinks"]]
+    yield from metric("sink_up", "gauge", *((name, not s["failure"]) for name, s in sinks))
+    yield from metric("sink_dropped_total", "counter", *((name, s["dropped"]) for name, s in sinks))
+
+
+def _escape(label: str) -> str:
+    return label.replace("\\", r"\\").replace('"', r"\"").replace("\n", r"\n")

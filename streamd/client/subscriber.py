@@ -1,0 +1,176 @@
+"""The reference subscriber: it takes only fresh markers, and stops by itself when they cease."""
+
+import math
+import time
+from collections import OrderedDict
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from threading import Event, Thread
+from typing import Any, Self
+
+from streamd import liblsl
+from streamd.decision import STOP, State
+from streamd.runtime import LIVE_NAME
+
+SILENT = "silent"
+QUIET_S = 0.5
+_BUFFER_S = 1000  # A flat-out replay sends thousands of markers a second.
+_OPEN_TIMEOUT_S = 2.0
+_POLL_S = 0.05
+_PAIRING_S = 0.02
+_DETAILS_KEPT = 100_000
+_STATES = tuple(State)
+
+
+@dataclass(frozen=True)
+class Command:
+    """What to do now. The details come from the control stream, and are None without it."""
+
+    label: str
+    time: float
+    """On this machine's LSL clock."""
+    state: str | None = None
+    """The daemon's state, or `silent` where the subscriber has stopped by itself."""
+    sequence: int | None = None
+    confidence: float | None = None
+    speed: float | None = None
+
+
+class Subscriber:
+    """Follows the daemon called `name` through its restarts and swaps.
+
+    `on_search` is called, on another thread, with a sentence about each fruitless search.
+    """
+
+    def __init__(
+        self,
+        name: str = LIVE_NAME,
+        *,
+        network: bool = False,
+        on_search: Callable[[str], None] | None = None,
+    ) -> None:
+        self._pylsl = liblsl.load(network=network)
+        self._name, self._on_search = name, on_search
+        self._markers: Any = None
+        self._control: Any = None
+        self._retired: list[Any] = []  # Destroying an inlet can block, so the thread does it.
+        self._details: OrderedDict[float, list[float]] = OrderedDict()
+        self._offset_s = 0.0
+        self._newest = self._silence()
+        self._closing, self._missing = Event(), Event()
+        self._missing.set()
+        self._thread = Thread(target=self._keep_subscribed, name="subscribe", daemon=True)
+        self._thread.start()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def newest(self, timeout_s: float = _POLL_S) -> Command:
+        """The command that holds now, after waiting up to `timeout_s` for a new one."""
+        self.receive(timeout_s)
+        return self._newest
+
+    def receive(self, timeout_s: float = _POLL_S) -> list[Command]:
+        """Every fresh command since the last call, for logs and tests. A controller wants `newest`.
+
+        When the stream goes quiet there is one `stop` with the state `silent`.
+        """
+        if self._newest.state != SILENT:
+            timeout_s = min(timeout_s, self._newest.time + QUIET_S - self._pylsl.local_clock())
+        commands = self._pull(max(timeout_s, 0.0))
+        now_s = self._pylsl.local_clock()
+        commands = [command for command in commands if abs(now_s - command.time) < QUIET_S]
+        if not commands and self._newest.state != SILENT and now_s - self._newest.time >= QUIET_S:
+            commands = [self._silence()]
+        self._newest = commands[-1] if commands else self._newest
+        return commands
+
+    def close(self) -> None:
+        self._closing.set()
+        self._missing.set()
+        self._thread.join()
+        self._markers = self._control = None
+
+    def _silence(self) -> Command:
+        return Command(STOP, self._pylsl.local_clock(), SILENT, speed=0.0)
+
+    def _pull(self, timeout_s: float) -> list[Command]:
+        if self._markers is None:
+            time.sleep(min(timeout_s, _POLL_S))
+            return []
+        received = []
+        try:
+            with suppress(self._pylsl.util.TimeoutError):  # The first estimate takes a moment.
+                self._offset_s = self._markers.time_correction(0.0)
+            sample, stamp_s = self._markers.pull_sample(timeout_s)
+            while sample is not None:
+                received.append((sample[0], stamp_s))
+                sample, stamp_s = self._markers.pull_sample(0.0)
+        except RuntimeError:
+            self._retired.append(self._markers)
+            self._markers = None
+            self._missing.set()
+        pairing_until_s = time.monotonic() + _PAIRING_S
+        return [self._describe(label, stamp_s, pairing_until_s) for label, stamp_s in received]
+
+    def _describe(self, label: str, stamp_s: float, until_s: float) -> Command:
+        """The marker with its twin from the control stream, which has the same stamp."""
+        command = Command(label, stamp_s + self._offset_s)
+        try:
+            while self._control is not None and stamp_s not in self._details:
+                values, twin_s = self._control.pull_sample(max(until_s - time.monotonic(), 0.0))
+                if values is None:
+                    break
+                self._details[twin_s] = values
+                if len(self._details) > _DETAILS_KEPT:
+                    self._details.popitem(last=False)
+        except RuntimeError:
+            self._retired.append(self._control)
+            self._control = None
+            self._missing.set()
+        if stamp_s not in self._details:
+            return command
+        sequence, code, _, confidence, speed = self._details.pop(stamp_s)[:5]
+        state = _STATES[int(code)].value if 0 <= code < len(_STATES) else "unknown"
+        return replace(
+            command,
+            label=label if state == State.OK else STOP,
+            state=state,
+            sequence=int(sequence),
+            confidence=None if math.isnan(confidence) else confidence,
+            speed=speed,
+        )
+
+    def _keep_subscribed(self) -> None:
+        while self._missing.wait() and not self._closing.is_set():
+            self._missing.clear()
+            self._retired.clear()
+            streams = liblsl.visible_streams()
+            # The control stream comes first, since a waiting replay starts on the other.
+            if self._control is None:
+                self._control = self._open(streams, f"{self._name}-control", "Control")
+            if self._markers is None:
+                self._offset_s = 0.0
+                self._markers = self._open(streams, self._name, "Markers")
+            if self._markers is None and self._on_search:
+                self._on_search(
+                    f"Waiting for exactly one stream named {self._name!r}; "
+                    f"in sight: {liblsl.describe_streams(streams)}."
+                )
+            if self._markers is None or self._control is None:
+                self._missing.set()
+
+    def _open(self, streams: list[Any], name: str, kind: str) -> Any:
+        matches = [stream for stream in streams if (stream.name(), stream.type()) == (name, kind)]
+        if len(matches) != 1:
+            return None
+        try:
+            inlet = self._pylsl.StreamInlet(matches[0], max_buflen=_BUFFER_S, recover=False)
+            inlet.open_stream(_OPEN_TIMEOUT_S)
+        except RuntimeError:
+            return None
+        return inlet

@@ -1,0 +1,1 @@
+"""The loop, reconnection, time-outs, systemd and the control socket."""

@@ -1,0 +1,148 @@
+"""Keeps a source connected for ever, without ever making the decision loop wait."""
+
+import logging
+import math
+import time
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from threading import Event, Thread
+from typing import Protocol
+
+from streamd.decision import State
+from streamd.errors import RunError, SourceError, StreamdError
+from streamd.sources import Connection, Source
+from streamd.stream import Chunk, StreamSpec
+
+BACK_OFF_S = (0.0, 0.25, 0.5, 1.0, 2.0, 3.0)
+# A new connection empties every queue on the way and fits the source's clock anew.
+_GIVE_UP_S = 2.0
+_FIRST_SAMPLE_S = 5.0
+_STABLE_S = 5.0
+_PARTING_S = 3.0
+
+_log = logging.getLogger(__name__)
+
+
+class Listener(Protocol):
+    def attach(self, spec: StreamSpec) -> None: ...
+
+    def feed(self, chunk: Chunk) -> None: ...
+
+    def detach(self, state: State) -> None: ...
+
+
+class Acquisition:
+    def __init__(
+        self, source: Source, listener: Listener, timeout_s: float, connect_timeout_s: float | None
+    ) -> None:
+        self._source, self._listener = source, listener
+        self._timeout_s, self._connect_timeout_s = timeout_s, connect_timeout_s
+        self._outcomes: SimpleQueue[Connection | Exception] = SimpleQueue()
+        self._closing = Event()
+        self._thread: Thread | None = None
+        self._failures = 0
+        self._connected_s = self._give_up_s = self._absent_since_s = math.inf
+        self.connection: Connection | None = None
+        self.connections = 0
+        self.problem: str | None = None
+
+    def poll(self, wait_s: float) -> None:
+        """Pass on whatever happens within `wait_s`. The first call begins to connect."""
+        if self.connection:
+            self._read(self.connection, wait_s)
+            return
+        if self._thread is None:
+            self._absent_since_s = time.monotonic()
+            self._begin_attempt(None)
+        try:
+            outcome = self._outcomes.get(timeout=wait_s)
+        except Empty:
+            self._check_connect_timeout()
+            return
+        if isinstance(outcome, Exception):
+            self._refused(outcome)
+        else:
+            self._accept(outcome)
+
+    def close(self) -> None:
+        self._closing.set()
+        if self._thread:
+            self._thread.join(_PARTING_S)
+        with suppress(Empty):
+            if not isinstance(outcome := self._outcomes.get_nowait(), Exception):
+                outcome.close()
+        if self.connection:
+            self.connection.close()
+
+    def _read(self, connection: Connection, wait_s: float) -> None:
+        try:
+            chunks = connection.read(wait_s)
+        except SourceError as error:
+            self._lose(str(error))
+            return
+        for chunk in chunks:
+            self._listener.feed(chunk)
+        now_s = time.monotonic()
+        if chunks and now_s - chunks[-1].last_s <= self._timeout_s:
+            self._give_up_s = now_s + self._timeout_s + _GIVE_UP_S
+        elif self._source.live and now_s > self._give_up_s:
+            self._lose(
+                f"Samples from the {connection.description} keep arriving late; check the link, "
+                "and that it sends at the rate it states."
+                if chunks
+                else f"The {connection.description} is silent; check that it is on and sending."
+            )
+
+    def _accept(self, connection: Connection) -> None:
+        self.connection, self.problem = connection, None
+        self.connections += 1
+        self._connected_s = time.monotonic()
+        self._give_up_s = self._connected_s + self._timeout_s + _FIRST_SAMPLE_S
+        self._listener.attach(connection.spec)
+        _log.info("Reading the %s.", connection.description)
+
+    def _lose(self, problem: str) -> None:
+        self._listener.detach(State.NO_DATA)
+        old, self.connection = self.connection, None
+        self._absent_since_s = time.monotonic()
+        was_stable = self._absent_since_s - self._connected_s > _STABLE_S
+        self._failures = 0 if was_stable else self._failures + 1
+        self._report(problem)
+        self._begin_attempt(old)
+
+    def _refused(self, error: Exception) -> None:
+        absent = isinstance(error, SourceError)
+        if not isinstance(error, StreamdError) or not (absent or self.connections):
+            raise error
+        self._listener.detach(State.NO_DATA if absent else State.MISMATCH)
+        self._failures += 1
+        self._report(str(error))
+        self._begin_attempt(None)
+
+    def _report(self, problem: str) -> None:
+        # With a time-out on the first connection, its one error message says it all.
+        if problem != self.problem and (self.connections or self._connect_timeout_s is None):
+            _log.warning("%s Retrying.", problem)
+        self.problem = problem
+
+    def _check_connect_timeout(self) -> None:
+        limit_s = self._connect_timeout_s
+        if limit_s is not None and time.monotonic() - self._absent_since_s > limit_s:
+            problem = self.problem or "The first attempt had not finished; allow more time."
+            raise RunError(f"No source after {limit_s:g} s: {problem[0].lower()}{problem[1:]}")
+
+    def _begin_attempt(self, old: Connection | None) -> None:
+        delay_s = BACK_OFF_S[min(self._failures, len(BACK_OFF_S) - 1)]
+        self._thread = Thread(
+            target=self._attempt, args=(old, delay_s), name="connect", daemon=True
+        )
+        self._thread.start()
+
+    def _attempt(self, old: Connection | None, delay_s: float) -> None:
+        try:
+            if old:
+                old.close()
+            if not self._closing.wait(delay_s):
+                self._outcomes.put(self._source.connect())
+        except Exception as error:  # noqa: BLE001 - judged on the loop's thread
+            self._outcomes.put(error)

@@ -1,0 +1,62 @@
+"""The daemon's settings, from a TOML file and from flags that override it."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Literal
+
+import msgspec
+from msgspec import Meta
+
+from streamd.errors import StreamdError
+from streamd.settings import convert, read_toml
+
+_MAX_NAME_LENGTH = 64
+
+
+class Config(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """Each key is the flag of the same name."""
+
+    model: str | None = None
+    source: str | None = None
+    name: str | None = None
+    timeout_ms: Annotated[float, Meta(ge=10, le=60_000)] = 200.0
+    connect_timeout: Annotated[float, Meta(gt=0, le=1e9)] | None = None
+    network: bool = False
+    lsl: bool = True
+    json: bool = False
+    osc: str | int | None = None
+    record: str | None = None
+    record_max_mb: Annotated[float, Meta(ge=0.1, le=1e9)] = 500.0
+    wait_for_subscriber: bool = False
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+    def __post_init__(self) -> None:
+        name = self.name
+        # Subscribers put the name between quotes in an XPath query.
+        if name is not None and not (
+            0 < len(name) <= _MAX_NAME_LENGTH and name.isprintable() and "'" not in name
+        ):
+            raise ValueError(
+                f"a name has 1 to {_MAX_NAME_LENGTH} printable characters, and no apostrophe"
+            )
+        if self.wait_for_subscriber and not self.lsl:
+            raise ValueError("there can be no subscriber to wait for with LSL turned off")
+
+
+def load_config(path: Path | None, flags: Mapping[str, object]) -> Config:
+    """`flags` that are None were not given."""
+    table: dict[str, object] = {}
+    if path:
+        for key, value in read_toml(path, "a configuration").items():
+            if key.replace("-", "_") in table:
+                raise StreamdError(f"{path} sets {key} twice; remove one.")
+            table[key.replace("-", "_")] = value
+        stored = convert(table, Config, str(path))
+        # Paths in a file are relative to it. A bare word that names no file is a pretrained model.
+        if stored.model and (os.path.lexists(path.parent / stored.model) or "." in stored.model):
+            table["model"] = str(path.parent / stored.model)
+        if stored.record:
+            table["record"] = str(path.parent / stored.record)
+    given = {key: value for key, value in flags.items() if value is not None}
+    return convert(table | given, Config, "the arguments")

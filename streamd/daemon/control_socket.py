@@ -1,0 +1,96 @@
+"""The Unix socket behind `streamd status` and `streamd reload`: a line of JSON each way."""
+
+import logging
+import os
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from threading import Thread
+
+import msgspec
+
+from streamd.errors import StreamdError, reason
+from streamd.runtime import socket_path
+
+_MAX_REQUEST_BYTES = 8192
+_REQUEST_TIMEOUT_S = 1.0
+
+_log = logging.getLogger(__name__)
+
+
+class Request(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    command: str
+    model: str | None = None
+
+
+Handler = Callable[[Request], object]
+
+
+class NameTakenError(StreamdError):
+    pass
+
+
+@contextmanager
+def claim(name: str, required: bool) -> Iterator[socket.socket | None]:
+    """The listening socket for a name. Unless `required`, another daemon may have the name."""
+    path, listener = socket_path(name), None
+    with ExitStack() as cleanup:
+        try:
+            listener = _listen(path, name, cleanup)
+        except (OSError, ImportError) as error:
+            _log.warning(
+                "There is no control socket at %s (%s), so `streamd status` and `streamd reload` "
+                "will not work; set STREAMD_RUNTIME_DIR.",
+                path,
+                reason(error),
+            )
+        except NameTakenError:
+            if required:
+                raise
+        yield listener
+
+
+def _listen(path: Path, name: str, cleanup: ExitStack) -> socket.socket:
+    import fcntl  # Absent on Windows.
+
+    path.parent.mkdir(mode=0o750, parents=True, exist_ok=True)
+    if path.parent.stat().st_uid not in (os.geteuid(), 0):
+        raise PermissionError("its folder belongs to another user")
+    # The kernel drops the lock with its holder, so a socket that a crash left is known as dead.
+    lock = os.open(path.with_suffix(".lock"), os.O_CREAT | os.O_RDWR | os.O_NOFOLLOW, 0o600)
+    cleanup.callback(os.close, lock)
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError as error:
+        raise NameTakenError(
+            f"A daemon named {name!r} is already running; stop it, or choose another --name."
+        ) from error
+    path.unlink(missing_ok=True)
+    listener = cleanup.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_STREAM))
+    listener.bind(str(path))
+    cleanup.callback(path.unlink, missing_ok=True)
+    path.chmod(0o660)  # Nobody can connect until it listens.
+    listener.listen()
+    return listener
+
+
+def serve(listener: socket.socket, handle: Handler) -> None:
+    """Answer requests on a thread, for as long as the process lives."""
+
+    def accept() -> None:
+        while listener.fileno() >= 0:
+            with suppress(OSError), listener.accept()[0] as client:
+                client.settimeout(_REQUEST_TIMEOUT_S)
+                with client.makefile("rb") as lines:
+                    client.sendall(_answer(lines.readline(_MAX_REQUEST_BYTES), handle))
+
+    Thread(target=accept, name="control socket", daemon=True).start()
+
+
+def _answer(line: bytes, handle: Handler) -> bytes:
+    try:
+        reply = handle(msgspec.json.decode(line, type=Request))
+    except (StreamdError, msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
+        reply = {"error": str(error).encode(errors="replace").decode()}
+    return msgspec.json.encode(reply) + b"\n"

@@ -1,0 +1,196 @@
+"""Turns what a source delivers, and what it fails to deliver, into messages.
+
+It does no I/O and is handed its clock, so faults can be played to it on simulated time.
+"""
+
+import logging
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from streamd.control import Heartbeat
+from streamd.decision import Decision, Message, State
+from streamd.model import Model, container
+from streamd.pipeline.pipeline import WatchedPipeline
+from streamd.sinks.recorder import Recorder
+from streamd.stream import Chunk, StreamSpec
+
+_LATENCIES_KEPT = 2048
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class Counts:
+    samples: int = 0
+    decisions: int = 0
+    lost_samples: int = 0
+    """Those that the source knows it lost."""
+    stale_samples: int = 0
+    bridged_samples: int = 0
+    long_gaps: int = 0
+    timeouts: int = 0
+    swaps: int = 0
+
+
+class Engine:
+    def __init__(
+        self,
+        model: Model,
+        publish: Callable[[Message], None],
+        clock: Callable[[], float],
+        *,
+        live: bool,
+        timeout_s: float,
+        recorder: Recorder | None = None,
+    ) -> None:
+        self._publish, self._clock, self._recorder = publish, clock, recorder
+        self._live, self._timeout_s = live, timeout_s
+        self._heartbeat = Heartbeat()
+        self._spec: StreamSpec | None = None
+        self._deadline_s = math.inf  # When the signal counts as gone.
+        self._pipeline = WatchedPipeline(model)
+        self.counts = Counts()
+        self.latencies_s: deque[float] = deque(maxlen=_LATENCIES_KEPT)
+        if recorder:
+            recorder.model(container.pack(model))
+
+    @property
+    def model(self) -> Model:
+        return self._pipeline.model
+
+    @property
+    def latest(self) -> Message:
+        return self._heartbeat.latest
+
+    @property
+    def due_s(self) -> float:
+        """When `tick` must next be called."""
+        return min(self._heartbeat.due_s, self._deadline_s)
+
+    def attach(self, spec: StreamSpec) -> None:
+        """A connection has opened."""
+        self._spec = spec
+        self._renew(self.model)
+        if self._recorder:
+            self._recorder.connected(spec)
+        if self._live:
+            self._gap(None, "connection")
+        self._deadline_s = self._clock() + self._timeout_s
+
+    def detach(self, state: State) -> None:
+        """There is no connection, for the reason that `state` gives."""
+        self._deadline_s = math.inf
+        self.stop(state)
+
+    def swap(self, model: Model, content: bytes) -> None:
+        """Go on with another model, whose file is `content`."""
+        self._renew(model)
+        self._pipeline.gap(None)
+        self.counts.swaps += 1
+        if self._recorder:
+            self._recorder.model(content)
+        if self.latest.decision:
+            self.stop(State.FILLING)
+
+    def feed(self, chunk: Chunk) -> None:
+        now_s, samples = self._clock(), chunk.samples
+        if self._live:
+            self._check_deadline(now_s)
+        if chunk.lost_before != 0:
+            self.counts.lost_samples += chunk.lost_before or 0
+            self._gap(chunk.lost_before, "loss")
+        step_s = (chunk.last_s - chunk.first_s) / max(len(samples) - 1, 1)
+        if self._live and (late_s := now_s - self._timeout_s - chunk.first_s) > 0:
+            stale = min(math.ceil(late_s / step_s), len(samples)) if step_s else len(samples)
+            self.counts.stale_samples += stale
+            self._gap(stale, "stale")
+            samples = samples[stale:]
+        if len(samples):
+            self._deadline_s = now_s + self._timeout_s
+            stream = self._pipeline.stream
+            if self._recorder:
+                self._recorder.rows(samples, stream.rows_to_hop)
+            held, long_gaps = stream.held_samples, stream.long_gaps
+            decisions = self._pipeline.push(samples)
+            self.counts.samples += len(samples)
+            self.counts.bridged_samples += stream.held_samples - held
+            self.counts.long_gaps += stream.long_gaps - long_gaps
+            for decision in decisions:
+                taken_s = chunk.last_s - (stream.position - decision.end) * step_s
+                if not self._send_decision(decision, taken_s, chunk.stamp_shift_s):
+                    return
+        self._stop_if_invalid(bool(len(samples)))
+
+    def tick(self) -> None:
+        """Time out, or repeat the latest message, if either is due."""
+        now_s = self._clock()
+        self._check_deadline(now_s)
+        if self.latest.sequence < 0:
+            self.stop(State.STARTING)
+        elif message := self._heartbeat.repeat(now_s):
+            self._publish(message)
+
+    def stop(self, state: State) -> None:
+        if message := self._heartbeat.stop(state, self._clock()):
+            self._publish(message)
+
+    def _renew(self, model: Model) -> None:
+        old = self._pipeline.stream
+        if old.position:
+            old.gap(None)  # Counts any samples of a gap that is still open.
+        self._pipeline = WatchedPipeline(model, self._spec.unit if self._spec else None)
+        self._pipeline.stream.position = old.position
+
+    def _gap(self, lost: int | None, cause: str) -> None:
+        before = self._pipeline.stream.long_gaps
+        self._pipeline.gap(lost)
+        if cause != "connection":
+            self.counts.long_gaps += self._pipeline.stream.long_gaps - before
+        if self._recorder:
+            self._recorder.gap(lost, cause)
+
+    def _check_deadline(self, now_s: float) -> None:
+        if now_s >= self._deadline_s:
+            self._time_out("No fresh sample has arrived")
+
+    def _time_out(self, cause: str) -> None:
+        self.detach(State.NO_DATA)
+        # A replay's decisions must not depend on how fast the machine is.
+        if self._live:
+            self.counts.timeouts += 1
+            self._gap(None, "time-out")
+            _log.warning("%s within %g ms; sending stop.", cause, 1000 * self._timeout_s)
+
+    def _send_decision(self, decision: Decision, taken_s: float, stamp_shift_s: float) -> bool:
+        now_s = self._clock()
+        if self._live and now_s - taken_s > self._timeout_s:
+            self._time_out("A decision was not ready")
+            return False
+        was_bad = self.latest.state is State.BAD_SIGNAL
+        self._publish(self._heartbeat.decide(decision, taken_s + stamp_shift_s, now_s))
+        self.counts.decisions += 1
+        self.latencies_s.append(self._clock() - taken_s)
+        if decision.state is State.BAD_SIGNAL and not was_bad:
+            self._complain(self._pipeline.complaint)
+        return True
+
+    def _stop_if_invalid(self, has_fresh_samples: bool) -> None:
+        """Withdraw the latest decision as soon as it is known not to hold, not at the next hop."""
+        stream = self._pipeline.stream
+        if stream.interrupted:
+            self.stop(State.NO_DATA)
+        elif not self._pipeline.ready:
+            if has_fresh_samples:
+                self.stop(State.FILLING)
+        elif stream.levels.found and self.latest.state is not State.BAD_SIGNAL:
+            self.stop(State.BAD_SIGNAL)
+            self._complain(self._pipeline.describe_fault())
+
+    def _complain(self, fault: str) -> None:
+        _log.warning(
+            "Sending stop because %s; check the electrodes, the link, and that the model was "
+            "trained with this device.",
+            fault,
+        )

@@ -1,0 +1,62 @@
+"""The sinks that a configuration asks for."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from streamd.daemon.config import Config
+from streamd.decision import Message
+from streamd.model import Model
+from streamd.sinks import Background, Sink
+from streamd.sinks.jsonl import JsonLines
+from streamd.sinks.lsl import ControlInfo, LslSink
+from streamd.sinks.recorder import Recorder
+
+_STDOUT = 1
+_QUEUED_LINES = 1000
+# Controllers should get the newest command, not a queue of old ones.
+_QUEUED_COMMANDS = 16
+
+
+def control_info(model: Model, source: str) -> ControlInfo:
+    return ControlInfo(model.classes, model.rest_class, source, model.digest, model.delay_ms)
+
+
+class Outputs:
+    """Live, everything but LSL sits behind a queue that drops. A replay waits for its sinks."""
+
+    def __init__(self, config: Config, name: str, model: Model, live: bool, cleanup: ExitStack):
+        self._live, self._cleanup = live, cleanup
+        self._senders: list[Callable[[Message], None]] = []
+        self.queues: list[Background[Any]] = []
+        self.lsl: LslSink | None = None
+        self.recorder: Recorder | None = None
+        if config.json:
+            self._add("JSON output", JsonLines(_STDOUT, with_stops=live), _QUEUED_LINES)
+        if config.osc is not None:
+            from streamd.sinks.osc import OscSink
+
+            self._add("OSC output", OscSink(str(config.osc)), _QUEUED_COMMANDS)
+        if config.record:
+            self.recorder = Recorder(Path(config.record), config.record_max_mb, live)
+            cleanup.callback(self.recorder.close)
+            self._senders.append(self.recorder.send)
+            self.queues.append(self.recorder.queue)
+        if config.lsl:
+            self.lsl = LslSink(name, control_info(model, config.source or ""), live)
+            cleanup.callback(self.lsl.close)
+            self._senders.insert(0, self.lsl.send)
+
+    def publish(self, message: Message) -> None:
+        for send in self._senders:
+            send(message)
+
+    def _add(self, name: str, sink: Sink, capacity: int) -> None:
+        self._cleanup.callback(sink.close)
+        if self._live:
+            self.queues.append(queue := Background(name, sink.send, capacity))
+            self._cleanup.callback(queue.close)
+            self._senders.append(queue.send)
+        else:
+            self._senders.append(sink.send)

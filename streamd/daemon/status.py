@@ -1,0 +1,39 @@
+"""The answer to `streamd status`. Programs read its keys, so they are only ever added to."""
+
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+
+from streamd.daemon.acquisition import Acquisition
+from streamd.daemon.engine import Engine
+from streamd.daemon.outputs import Outputs
+
+_PERCENTILES = (50, 95, 99)
+
+
+def snapshot(engine: Engine, acquisition: Acquisition, outputs: Outputs) -> dict[str, Any]:
+    """Safe on any thread: it reads each value once, and changes nothing."""
+    latest, connection, latencies_s = (
+        engine.latest,
+        acquisition.connection,
+        engine.latencies_s.copy(),
+    )
+    battery = connection.battery if connection else None
+    latency_ms = 1000 * np.percentile(latencies_s, _PERCENTILES) if latencies_s else None
+    return {
+        "state": latest.state,
+        "label": latest.label,
+        "connected": connection is not None,
+        "device": connection.description if connection else None,
+        "problem": acquisition.problem,
+        "battery": asdict(battery) if battery else None,
+        "counts": asdict(engine.counts) | {"reconnections": max(acquisition.connections - 1, 0)},
+        "latency_ms": None
+        if latency_ms is None
+        else {f"p{p}": float(value) for p, value in zip(_PERCENTILES, latency_ms, strict=True)},
+        "sinks": [
+            {"name": queue.name, "dropped": queue.dropped, "failure": queue.failure}
+            for queue in outputs.queues
+        ],
+    }

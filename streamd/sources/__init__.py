@@ -1,0 +1,6 @@
+"""Where samples come from: devices, LSL, files and synthesis, and the emulators of devices."""
+
+from streamd.sources.protocol import Battery, Connection, EndOfStream, Source
+from streamd.sources.uri import open_source
+
+__all__ = ["Battery", "Connection", "EndOfStream", "Source", "open_source"]

@@ -1,0 +1,169 @@
+"""A BITalino as a source: the opening sequence, then a stream of frames."""
+
+import re
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
+
+from streamd.errors import MismatchError, SourceError, StreamdError, reason
+from streamd.profiles import load_profile
+from streamd.sources.bitalino.frames import COUNTER_PERIOD, FrameDecoder, crc_is_good
+from streamd.sources.bitalino.links import Dialler, Link
+from streamd.sources.protocol import Battery, Options
+from streamd.sources.timing import DeviceTiming
+from streamd.stream import (
+    Chunk,
+    StreamSpec,
+    count_channels,
+    find_channels,
+    match_channels,
+    split_names,
+)
+
+T = TypeVar("T")
+
+INPUTS = ("A1", "A2", "A3", "A4", "A5", "A6")
+_STOP, _VERSION, _STATE, _SET_RATE, _START = 0x00, 0x07, 0x0B, 0x03, 0x01
+_COMMAND_GAP_S = 0.1
+# A (r)evolution serves no command for 1.5 s after power-on.
+_REPLY_TIMEOUT_S = 2.0
+_PARTING_TIMEOUT_S = 0.3
+_VERSION_REPLY = re.compile(rb"BITalino[ _]?[vV](\d)\.(\d)[^\n]{0,20}\n")
+_FIRST_REVOLUTION = (5, 0)
+_STATE_BYTES = {(5, 1): 16, (5, 2): 17}
+_BATTERY_VOLTS_A_COUNT = 6.6 / 1024
+
+
+class UriOptions(Options, frozen=True):
+    channels: str | None = None
+    rate: float | None = None
+
+
+def from_uri(address: str, options: UriOptions, needed: StreamSpec | None) -> "BitalinoSource":
+    rates_hz = load_profile("bitalino-revolution").rates_hz
+    rate_hz = options.rate or (needed.rate_hz if needed else rates_hz[-1])
+    if rate_hz not in rates_hz:
+        raise MismatchError(
+            f"A BITalino cannot sample at {rate_hz:g} Hz; use a model trained at 1000 or 100 Hz."
+        )
+    names = split_names(options.channels) or _default_inputs(needed)
+    inputs = find_channels(names, INPUTS, "a BITalino")
+    if needed:
+        match_channels(needed, StreamSpec(rate_hz, INPUTS), "the BITalino", "?channels=", inputs)
+    return BitalinoSource(address, int(rate_hz), inputs)
+
+
+def _default_inputs(needed: StreamSpec | None) -> list[str]:
+    wanted = needed.channels if needed else INPUTS[:1]
+    if len(wanted) > len(INPUTS):
+        raise MismatchError(
+            f"The model needs {count_channels(len(wanted))}, but a BITalino has {len(INPUTS)}; "
+            "use a model trained on its signal."
+        )
+    named = all(name.upper() in INPUTS for name in wanted)
+    return list(wanted if named else INPUTS[: len(wanted)])
+
+
+class BitalinoSource:
+    live = True
+
+    def __init__(self, address: str, rate_hz: int, inputs: tuple[int, ...]) -> None:
+        """`inputs` count from 0, in the order in which the channels are wanted."""
+        self.address, self.rate_hz, self.inputs = address, rate_hz, inputs
+        self._dialler = Dialler(address)
+
+    def connect(self) -> "BitalinoConnection":
+        link = self._dialler.dial()
+        try:
+            return BitalinoConnection(link, self)
+        except OSError as error:
+            link.close()
+            raise _lost(self.address, error) from error
+        except StreamdError:
+            link.close()
+            raise
+
+
+class BitalinoConnection:
+    def __init__(self, link: Link, source: BitalinoSource) -> None:
+        self._link, self._address = link, source.address
+        self._decoder = FrameDecoder(len(source.inputs))
+        self._timing = DeviceTiming(source.rate_hz, COUNTER_PERIOD)
+        firmware = self._halt()
+        profile = load_profile(
+            "bitalino-revolution" if firmware >= _FIRST_REVOLUTION else "bitalino-original"
+        )
+        # The board fills its slots in ascending input order, and resolution goes by slot.
+        slots = [sorted(source.inputs).index(number) for number in source.inputs]
+        self._slots = None if slots == sorted(slots) else slots
+        self.spec = StreamSpec(
+            float(source.rate_hz),
+            tuple(INPUTS[number] for number in source.inputs),
+            profile.unit([profile.bits[slot] for slot in slots]),
+        )
+        self.description = f"BITalino {firmware[0]}.{firmware[1]} at {source.address}"
+        self.battery = self._read_battery(firmware)
+        self._command(profile.rates_hz.index(source.rate_hz) << 6 | _SET_RATE)
+        self._command(sum(4 << number for number in source.inputs) | _START)
+
+    def read(self, timeout_s: float) -> list[Chunk]:
+        try:
+            runs = self._decoder.feed(self._link.receive(timeout_s))
+        except OSError as error:
+            raise _lost(self._address, error) from error
+        if self._slots:
+            runs = [(lost, samples[:, self._slots]) for lost, samples in runs]
+        return self._timing.chunks(runs, time.monotonic())
+
+    def close(self) -> None:
+        # The version query flushes a last frame that would otherwise stay in the board.
+        with suppress(OSError):
+            self._link.send(bytes([_STOP]))
+            self._command(_VERSION)
+            self._await(_VERSION_REPLY.search, _PARTING_TIMEOUT_S)
+        self._link.close()
+
+    def _halt(self) -> tuple[int, int]:
+        """Bring the board to idle from any state, and return its firmware version."""
+        self._link.send(bytes([_STOP]))
+        self._command(_STOP)  # The first may have been taken as the value of a PWM command.
+        self._command(_VERSION)
+        reply = self._await(_VERSION_REPLY.search, _REPLY_TIMEOUT_S)
+        if reply is None:
+            raise SourceError(
+                f"No BITalino answers at {self._address}; check that it is on, charged and in "
+                "range."
+            )
+        return int(reply[1]), int(reply[2])
+
+    def _read_battery(self, firmware: tuple[int, int]) -> Battery | None:
+        # The original board would take this query as "set 1 Hz".
+        length = _STATE_BYTES.get(firmware)
+        if length is None:
+            return None
+        self._command(_STATE)
+        reply = self._await(lambda data: data if len(data) >= length else None, _REPLY_TIMEOUT_S)
+        if reply is None or not crc_is_good(reply[:length]):
+            return None
+        return Battery(volts=int.from_bytes(reply[12:14], "little") * _BATTERY_VOLTS_A_COUNT)
+
+    def _command(self, byte: int) -> None:
+        """Leave the gap that the radio module needs, discarding what arrives, then send."""
+        self._await(lambda _: None, _COMMAND_GAP_S)
+        self._link.send(bytes([byte]))
+
+    def _await(self, find: Callable[[bytes], T | None], timeout_s: float) -> T | None:
+        received, deadline_s = b"", time.monotonic() + timeout_s
+        while (left_s := deadline_s - time.monotonic()) > 0:
+            received = received[-64:] + self._link.receive(left_s)
+            if found := find(received):
+                return found
+        return None
+
+
+def _lost(address: str, error: OSError) -> SourceError:
+    return SourceError(
+        f"The link to the BITalino at {address} is down ({reason(error)}); check that it is on, "
+        "charged and in range."
+    )

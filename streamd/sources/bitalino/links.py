@@ -1,0 +1,185 @@
+"""The byte links to a BITalino: a serial port, TCP, or a Bluetooth RFCOMM socket."""
+
+import errno
+import os
+import re
+import select
+import socket
+from collections.abc import Callable
+from concurrent.futures import Future
+from contextlib import suppress
+from functools import partial
+from threading import Thread
+from typing import Any, Protocol
+
+import serial
+
+from streamd.errors import SourceError, StreamdError, reason
+
+OPEN_TIMEOUT_S = 10.0
+MAC_ADDRESS = re.compile(r"([0-9A-Fa-f]{2}[:-]){5}[0-9A-Fa-f]{2}")
+_BAUD = 115_200
+_RFCOMM_CHANNEL = 1
+_READ_BYTES = 65_536
+_WRITE_TIMEOUT_S = 1.0
+_PORT_REMEDIES = {
+    errno.ENOENT: "plug the adapter in or bind the port with `rfcomm bind`, and check the path",
+    errno.EACCES: "join the group that owns it, usually dialout, and log in again",
+    errno.EAGAIN: "close the other program that has locked it",
+    errno.EBUSY: "close the other program that has it open",
+}
+
+
+class Link(Protocol):
+    """Every method but `close` raises OSError once the link is dead."""
+
+    def receive(self, timeout_s: float) -> bytes:
+        """What has arrived; empty only after the time-out."""
+
+    def send(self, data: bytes) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class SerialLink:
+    def __init__(self, path: str) -> None:
+        try:
+            # Exclusive, since a second reader would take half of the bytes.
+            self._port = serial.Serial(path, _BAUD, write_timeout=_WRITE_TIMEOUT_S, exclusive=True)
+        except (OSError, ValueError) as error:
+            code = getattr(error, "errno", None) or 0
+            cause = os.strerror(code) if code else reason(error)
+            remedy = _PORT_REMEDIES.get(code, "check that it is the BITalino's serial port")
+            cause = "it is in use" if code == errno.EAGAIN else cause
+            raise SourceError(f"Cannot open the port {path} ({cause}); {remedy}.") from error
+
+    def receive(self, timeout_s: float) -> bytes:
+        if os.name != "posix":
+            self._port.timeout = timeout_s
+            return self._port.read(max(1, self._port.in_waiting))
+        # pyserial reconfigures the port whenever its time-out changes, so wait here instead.
+        descriptor = self._port.fileno()
+        return _read_when_ready(descriptor, partial(os.read, descriptor), timeout_s)
+
+    def send(self, data: bytes) -> None:
+        self._port.write(data)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._port.close()
+
+
+class SocketLink:
+    def __init__(self, connected: Any) -> None:
+        self._socket = connected
+        connected.settimeout(_WRITE_TIMEOUT_S)
+
+    def receive(self, timeout_s: float) -> bytes:
+        return _read_when_ready(self._socket.fileno(), self._socket.recv, timeout_s)
+
+    def send(self, data: bytes) -> None:
+        self._socket.sendall(data)
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._socket.close()
+
+
+def _read_when_ready(descriptor: int, read: Callable[[int], bytes], timeout_s: float) -> bytes:
+    if not select.select([descriptor], [], [], timeout_s)[0]:
+        return b""
+    data = read(_READ_BYTES)
+    if not data:  # A dead port or a closed peer stays readable and empty for ever.
+        raise ConnectionError("the other end hung up")
+    return data
+
+
+def _open_tcp(host: str, port: int) -> Link:
+    try:
+        connected = socket.create_connection((host, port), OPEN_TIMEOUT_S / 2)
+    except (OSError, UnicodeError) as error:
+        raise SourceError(
+            f"Cannot reach {host}:{port} ({reason(error)}); check the address and that the "
+            "BITalino's bridge is on."
+        ) from error
+    connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return SocketLink(connected)
+
+
+def rfcomm_socket_factory() -> Callable[[], Any] | None:
+    """Python's own Bluetooth sockets or, where it was built without them, PyBluez's."""
+    family, protocol = (getattr(socket, n, None) for n in ("AF_BLUETOOTH", "BTPROTO_RFCOMM"))
+    if family is not None and protocol is not None:
+        return partial(socket.socket, family, socket.SOCK_STREAM, protocol)
+    try:
+        import bluetooth
+    except ImportError:
+        return None
+    return partial(bluetooth.BluetoothSocket, bluetooth.RFCOMM)
+
+
+def _open_rfcomm(make_socket: Callable[[], Any], mac: str) -> Link:
+    connected = None
+    try:
+        connected = make_socket()
+        connected.connect((mac, _RFCOMM_CHANNEL))
+    except OSError as error:
+        if connected:
+            connected.close()
+        raise SourceError(
+            f"Cannot reach the BITalino {mac} over Bluetooth ({reason(error)}); switch it on, "
+            "and pair it with PIN 1234."
+        ) from error
+    return SocketLink(connected)
+
+
+def _opener(address: str) -> Callable[[], Link]:
+    if MAC_ADDRESS.fullmatch(address):
+        make_socket = rfcomm_socket_factory()
+        if make_socket is None:
+            raise StreamdError(
+                "This Python was built without Bluetooth sockets; run "
+                f"`sudo rfcomm bind 0 {address} 1` and use bitalino:/dev/rfcomm0, or install "
+                "streamd's `bitalino` extra."
+            )
+        return partial(_open_rfcomm, make_socket, address.replace("-", ":"))
+    if "/" in address or re.fullmatch(r"COM\d+", address, re.IGNORECASE):
+        return partial(SerialLink, address)
+    tcp = re.fullmatch(r"(?:\[([0-9A-Fa-f:]+)\]|([^:\s]+)):([0-9]{1,5})", address)
+    if tcp and 0 < int(tcp[3]) < 2**16:
+        return partial(_open_tcp, tcp[1] or tcp[2], int(tcp[3]))
+    raise StreamdError(
+        f"{address!r} is not a BITalino's address; give a serial port such as /dev/rfcomm0, "
+        "a MAC address, or HOST:PORT."
+    )
+
+
+class Dialler:
+    """Opens the link to one address under a deadline, which the system calls do not offer."""
+
+    def __init__(self, address: str) -> None:
+        self._address, self._open = address, _opener(address)
+        self._attempt: Future[Link] | None = None
+
+    def dial(self, timeout_s: float = OPEN_TIMEOUT_S) -> Link:
+        # An attempt that hangs is waited for again, so that threads do not pile up.
+        attempt, self._attempt = self._attempt or self._begin(), None
+        try:
+            return attempt.result(timeout_s)
+        except TimeoutError as error:
+            self._attempt = attempt
+            raise SourceError(
+                f"Opening {self._address} hangs; switch the BITalino off and on again."
+            ) from error
+
+    def _begin(self) -> Future[Link]:
+        attempt: Future[Link] = Future()
+
+        def run() -> None:
+            try:
+                attempt.set_result(self._open())
+            except Exception as error:  # noqa: BLE001 - raised again in the waiting thread
+                attempt.set_exception(error)
+
+        Thread(target=run, name="dial", daemon=True).start()
+        return attempt

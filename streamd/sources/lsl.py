@@ -1,0 +1,147 @@
+"""An LSL stream as a source, OpenSignals' included."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from streamd import liblsl
+from streamd.errors import MismatchError, SourceError, StreamdError, reason
+from streamd.sources.lsl_timing import LslTiming
+from streamd.sources.protocol import Options
+from streamd.stream import (
+    Chunk,
+    StreamSpec,
+    find_channels,
+    match_channels,
+    numbered_channels,
+    split_names,
+)
+from streamd.units import Unit, as_unit, declared_unit
+
+_OPEN_TIMEOUT_S = 2.0
+_BUFFER_S = 1
+_MAX_VALUES_A_SECOND = 50_000_000
+_COUNTER_LABEL = "nseq"
+
+
+class UriOptions(Options, frozen=True):
+    type: str | None = None
+    source_id: str | None = None
+    channels: str | None = None
+    unit: str | None = None
+
+
+def from_uri(address: str, options: UriOptions, needed: StreamSpec | None) -> "LslSource":
+    if not (address or options.type or options.source_id):
+        raise StreamdError("The source does not say which stream; use lsl:NAME or lsl:?type=EMG.")
+    as_unit(options.unit, 1)
+    return LslSource(address or None, options, needed)
+
+
+@dataclass(frozen=True)
+class LslSource:
+    name: str | None
+    options: UriOptions
+    needed: StreamSpec | None
+    live = True
+
+    def connect(self) -> "LslConnection":
+        pylsl, info = liblsl.load(), self._find()
+        what = f"stream {info.name()!r}"
+        if info.channel_format() == pylsl.cf_string or not info.nominal_srate() > 0:
+            raise MismatchError(
+                f"The {what} holds markers or has no regular rate; choose the stream with the EMG."
+            )
+        if not 0 < info.channel_count() * info.nominal_srate() <= _MAX_VALUES_A_SECOND:
+            raise MismatchError(f"The {what} is empty or too large; choose the one with the EMG.")
+        try:
+            # liblsl's own recovery would hide a dead sender, and splice its return in unnoticed.
+            inlet = pylsl.StreamInlet(info, max_buflen=_BUFFER_S, recover=False)
+            columns, spec = self._choose(inlet.info(_OPEN_TIMEOUT_S), what)
+            inlet.open_stream(_OPEN_TIMEOUT_S)
+        except RuntimeError as error:
+            raise SourceError(
+                f"The {what} is visible but does not open ({reason(error)}); check its sender."
+            ) from error
+        return LslConnection(inlet, columns, spec, f"LSL {what} on {info.hostname()!r}")
+
+    def _find(self) -> Any:
+        # Matching here and not in a query keeps a name with quotes in it from becoming XPath.
+        asked = {"name": self.name, "type": self.options.type, "source_id": self.options.source_id}
+        wanted = {key: value for key, value in asked.items() if value}
+        streams = liblsl.visible_streams()
+        matches = [s for s in streams if all(getattr(s, k)() == v for k, v in wanted.items())]
+        phrase = " and ".join(f"{key} {value!r}" for key, value in wanted.items())
+        if not matches:
+            raise SourceError(
+                f"No LSL stream has {phrase} (in sight: {liblsl.describe_streams(streams)}); "
+                "start its sender, or add --network if that is on another machine."
+            )
+        if len(matches) > 1:
+            listed = ", ".join(
+                f"{s.name()!r} (type {s.type()!r}, source_id {s.source_id()!r})" for s in matches
+            )
+            raise MismatchError(
+                f"{len(matches)} LSL streams have {phrase}: {listed}; "
+                "choose one with lsl:NAME?type=TYPE or ?source_id=ID."
+            )
+        return matches[0]
+
+    def _choose(self, info: Any, what: str) -> tuple[tuple[int, ...], StreamSpec]:
+        labels, units = _channel_metadata(info)
+        rate_hz = float(info.nominal_srate())
+        chosen = find_channels(split_names(self.options.channels), labels, what)
+        columns = chosen or tuple(c for c, n in enumerate(labels) if n.casefold() != _COUNTER_LABEL)
+        if self.needed:
+            offered = StreamSpec(rate_hz, tuple(labels[c] for c in columns))
+            as_chosen = range(len(chosen))
+            picks = match_channels(self.needed, offered, what, "?channels=", as_chosen)
+            columns = tuple(columns[pick] for pick in picks)
+        if not columns:
+            raise MismatchError(f"The {what} holds only a counter; enable a sensor in its sender.")
+        unit: Unit | None = as_unit(self.options.unit, len(columns))
+        unit = unit or declared_unit([units[c] for c in columns])
+        return columns, StreamSpec(rate_hz, tuple(labels[c] for c in columns), unit)
+
+
+def _channel_metadata(info: Any) -> tuple[list[str], list[str]]:
+    labels, units = list(numbered_channels(info.channel_count())), [""] * info.channel_count()
+    channel = info.desc().child("channels").child("channel")
+    for column in range(len(labels)):
+        if channel.empty():
+            break
+        # OpenSignals wrote `sensor` before it wrote `label`.
+        label = channel.child_value("label") or channel.child_value("sensor")
+        labels[column], units[column] = label or labels[column], channel.child_value("unit")
+        channel = channel.next_sibling("channel")
+    return labels, units
+
+
+class LslConnection:
+    battery = None
+
+    def __init__(
+        self, inlet: Any, columns: tuple[int, ...], spec: StreamSpec, description: str
+    ) -> None:
+        self.spec, self.description = spec, description
+        self._inlet = inlet
+        self._columns = None if columns == tuple(range(inlet.channel_count)) else list(columns)
+        rows = max(2, int(_BUFFER_S * spec.rate_hz))
+        self._buffer = np.zeros((rows, inlet.channel_count), inlet.np_dtype)
+        self._timing = LslTiming(spec.rate_hz, liblsl.clock_offset_s())
+
+    def read(self, timeout_s: float) -> list[Chunk]:
+        try:
+            samples, stamps = self._inlet.pull_chunk(
+                timeout_s, len(self._buffer), self._buffer, min_samples=1, as_numpy=True
+            )
+        except RuntimeError as error:
+            raise SourceError(f"The {self.description} is gone; restart its sender.") from error
+        if self._columns:
+            samples = samples[:, self._columns]
+        return self._timing.chunks(samples, stamps, time.monotonic())
+
+    def close(self) -> None:
+        self._inlet = None  # pylsl destroys an inlet with its last reference.

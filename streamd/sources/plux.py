@@ -1,0 +1,222 @@
+"""biosignalsplux as a source, through the vendor's module in a child process.
+
+The module can crash its interpreter, ignores interruption, and takes a signal for a lost link.
+"""
+
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from io import BufferedReader
+from itertools import pairwise
+from pathlib import Path
+from queue import Empty, Full, Queue
+from threading import Thread
+from typing import Any, Literal
+
+import numpy as np
+
+from streamd.errors import MismatchError, SourceError, StreamdError, reason
+from streamd.profiles import load_profile
+from streamd.sources.protocol import Battery, Options
+from streamd.sources.timing import DeviceTiming, Run
+from streamd.stream import Chunk, StreamSpec, find_channels, match_channels, split_names
+from streamd.units import Unit
+
+PORTS = tuple(f"CH{number}" for number in range(1, 9))
+_CONNECT_TIMEOUT_S = 20.0
+_EXIT_TIMEOUT_S = 1.0
+_QUEUED_READS = 1000
+# By product ID. Other products, the muscleBAN among them, have no published gain.
+_PROFILES = {
+    257: "biosignalsplux",
+    513: "biosignalsplux",
+    1537: "bitalino-original",
+    1538: "bitalino-revolution",
+}
+
+
+class UriOptions(Options, frozen=True):
+    channels: str | None = None
+    rate: int | None = None
+    bits: Literal[8, 12, 16] = 16
+    module: str | None = None
+    python: str | None = None
+
+
+def from_uri(address: str, options: UriOptions, needed: StreamSpec | None) -> "PluxSource":
+    if not address:
+        raise StreamdError("The source names no device; use plux:MAC or plux:/dev/rfcomm0.")
+    rate_hz = round(needed.rate_hz if needed else 1000) if options.rate is None else options.rate
+    names = split_names(options.channels) or _default_ports(needed)
+    columns = find_channels(names, PORTS, "a biosignalsplux")
+    if needed:
+        match_channels(needed, StreamSpec(rate_hz, PORTS), "the hub", "?channels=", columns)
+    highest_hz = load_profile("biosignalsplux").max_rate_hz[len(columns) - 1]
+    if not 0 < rate_hz <= highest_hz:
+        raise MismatchError(
+            f"A biosignalsplux samples {len(columns)} ports at up to {highest_hz} Hz, not "
+            f"{rate_hz}; use fewer ports or a model with a lower rate."
+        )
+    return PluxSource(address, rate_hz, tuple(column + 1 for column in columns), options)
+
+
+def _default_ports(needed: StreamSpec | None) -> list[str]:
+    wanted = needed.channels if needed else PORTS[:1]
+    named = [re.fullmatch(r"(?:CH|PORT)([1-8])(?:_CHN1)?", name.upper()) for name in wanted]
+    return [found[1] for found in named if found] if all(named) else list(PORTS[: len(wanted)])
+
+
+class Child:
+    """The vendor's module in its process, and a thread that collects what it writes."""
+
+    def __init__(self, options: UriOptions, **request: object) -> None:
+        python = options.python or os.environ.get("STREAMD_PLUX_PYTHON") or sys.executable
+        module = options.module or os.environ.get("STREAMD_PLUX_MODULE")
+        if module and Path(module).is_file():
+            module = str(Path(module).parent)
+        script = Path(__file__).with_name("plux_child.py")
+        try:
+            self._process = subprocess.Popen(
+                [python, script, json.dumps({"module": module, **request})],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.DEVNULL,
+                start_new_session=True,  # Out of reach of the terminal's signals.
+            )
+        except (OSError, ValueError) as error:
+            raise StreamdError(
+                f"Cannot run {python} for PLUX's module ({reason(error)}); check ?python=."
+            ) from error
+        self._output: Queue[bytes] = Queue(_QUEUED_READS)
+        self._closed = False
+        Thread(target=self._collect, args=(self._process.stdout,), name="plux", daemon=True).start()
+
+    def greeting(self, address: str) -> dict[str, Any]:
+        """The child's first line. If that is a failure, the child is ended and it is raised."""
+        try:
+            reply: dict[str, Any] = json.loads(self._output.get(timeout=_CONNECT_TIMEOUT_S))
+        except (Empty, ValueError):
+            reply = {"error": "PLUX's module crashed or hangs"}
+        if "error" not in reply:
+            return reply
+        self.close()
+        if reply.get("unusable"):
+            raise StreamdError(reply["error"])
+        raise SourceError(
+            f"Cannot start the biosignalsplux at {address} ({reply['error'].rstrip('.')}); "
+            "check that it is on, paired and not in use by OpenSignals."
+        )
+
+    def receive(self, timeout_s: float) -> bytes:
+        """Everything written since the last call. Raises EOFError once the child is gone."""
+        pieces = []
+        with suppress(Empty):
+            pieces.append(self._output.get(timeout=timeout_s))
+            pieces += [self._output.get_nowait() for _ in range(self._output.qsize())]
+        if pieces and not pieces[-1]:
+            raise EOFError
+        return b"".join(pieces)
+
+    def close(self) -> None:
+        self._closed = True
+        if self._process.stdin:
+            self._process.stdin.close()
+        try:
+            self._process.wait(_EXIT_TIMEOUT_S)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            self._process.wait()
+
+    def _collect(self, pipe: BufferedReader) -> None:
+        with pipe:
+            self._offer(pipe.readline())
+            while piece := pipe.read1():
+                self._offer(piece)
+            self._offer(b"")
+
+    def _offer(self, piece: bytes) -> None:
+        while not self._closed:
+            with suppress(Full):
+                return self._output.put(piece, timeout=_EXIT_TIMEOUT_S)
+        return None
+
+
+def locate_module(options: UriOptions) -> str:
+    """The path of the vendor's module, found by loading it. No device is touched."""
+    child = Child(options, address=None)
+    path = str(child.greeting("any address")["description"])
+    child.close()
+    return path
+
+
+@dataclass(frozen=True)
+class PluxSource:
+    address: str
+    rate_hz: int
+    ports: tuple[int, ...]
+    """Counted from 1, in the order in which the channels are wanted."""
+    options: UriOptions
+    live = True
+
+    def connect(self) -> "PluxConnection":
+        # The module accepts a port only by a path that begins with /dev/.
+        address = os.path.realpath(self.address) if "/" in self.address else self.address
+        child = Child(
+            self.options,
+            address=address,
+            rate_hz=self.rate_hz,
+            ports=sorted(self.ports),
+            bits=self.options.bits,
+        )
+        return PluxConnection(child, child.greeting(self.address), self)
+
+
+class PluxConnection:
+    def __init__(self, child: Child, greeting: dict[str, Any], source: PluxSource) -> None:
+        self._child = child
+        self._slots = [sorted(source.ports).index(port) for port in source.ports]
+        self._frame = np.dtype([("counter", "<i8"), ("values", "<i4", (len(source.ports),))])
+        self._pending = b""
+        self._counter: int | None = None
+        self._timing = DeviceTiming(source.rate_hz)
+        unit = Unit("counts")
+        if name := _PROFILES.get(greeting["product"]):
+            profile = load_profile(name)
+            # A BITalino ignores the resolution that is asked for.
+            asked = [source.options.bits] * len(PORTS)
+            bits = asked if name == "biosignalsplux" else profile.bits
+            unit = profile.unit([bits[slot] for slot in self._slots])
+        channels = tuple(PORTS[port - 1] for port in source.ports)
+        self.spec = StreamSpec(float(source.rate_hz), channels, unit)
+        self.description = f"{greeting['description']} at {source.address}"
+        self.battery = Battery(percent=greeting["battery"]) if greeting["battery"] >= 0 else None
+
+    def read(self, timeout_s: float) -> list[Chunk]:
+        try:
+            content = self._pending + self._child.receive(timeout_s)
+        except EOFError as error:
+            raise SourceError(
+                f"The {self.description} was lost, or PLUX's module crashed; check that the hub "
+                "is on, charged and in range."
+            ) from error
+        frames = np.frombuffer(content, self._frame, len(content) // self._frame.itemsize)
+        self._pending = content[frames.nbytes :]
+        if not len(frames):
+            return []
+        counters, samples = frames["counter"], frames["values"][:, self._slots]
+        previous = counters[0] - 1 if self._counter is None else self._counter
+        lost, self._counter = np.diff(counters, prepend=previous) - 1, int(counters[-1])
+        starts = sorted({0, *np.flatnonzero(lost).tolist()})
+        runs: list[Run] = [
+            (int(lost[a]) if lost[a] >= 0 else None, samples[a:b])
+            for a, b in pairwise([*starts, len(frames)])
+        ]
+        return self._timing.chunks(runs, time.monotonic())
+
+    def close(self) -> None:
+        self._child.close()

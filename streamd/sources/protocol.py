@@ -1,0 +1,57 @@
+"""The one small protocol that every source follows."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import msgspec
+
+from streamd.stream import Chunk, StreamSpec
+
+
+class EndOfStream(Exception):  # noqa: N818 - it is no error
+    """A replay has delivered everything."""
+
+
+@dataclass(frozen=True)
+class Battery:
+    """As read on connecting: neither kind of device answers while it streams."""
+
+    volts: float | None = None
+    percent: float | None = None
+
+
+class Connection(Protocol):
+    @property
+    def spec(self) -> StreamSpec:
+        """What the chunks hold. The channels are already those of the model, in its order."""
+
+    @property
+    def description(self) -> str: ...
+
+    @property
+    def battery(self) -> Battery | None: ...
+
+    def read(self, timeout_s: float) -> list[Chunk]:
+        """Whatever has arrived, after waiting no longer than `timeout_s` for the first of it.
+
+        The arrays may be reused by the next read. Raises SourceError when the source is lost.
+        """
+
+    def close(self) -> None:
+        """May take a moment, and never raises."""
+
+
+class Source(Protocol):
+    @property
+    def live(self) -> bool:
+        """False for a source that waits for its reader, so that nothing is ever stale or lost."""
+
+    def connect(self) -> Connection:
+        """One attempt, under deadlines.
+
+        Raises SourceError if it may work later, and another StreamdError if it cannot as it is.
+        """
+
+
+class Options(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
+    """What may follow the question mark in a source's URI."""

@@ -1,0 +1,112 @@
+"""When a live source's samples were taken, and whether some went missing without a trace.
+
+Nothing here reads a clock: arrival times are passed in.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from streamd.arrays import Samples
+from streamd.stream import Chunk
+
+# How much slower than its nominal rate a device may run. Falling behind faster is a backlog.
+MAX_DRIFT = 0.02
+_MAX_DRIFT_STEP_S = 0.25
+_STEP_S = 0.02
+_STEP_CONFIRMED_AFTER_S = 0.25
+# A larger lasting step may be a queue that stays full, which only a new connection empties.
+_MAX_REFITTED_STEP_S = 0.2
+
+Run = tuple[int | None, Samples]
+"""Consecutive samples, after the number lost before them."""
+
+
+class SourceClock:
+    """Maps a source's own time to the host's, by the fastest deliveries seen lately.
+
+    A sample cannot arrive before it is taken, so the least delay is the best estimate of the
+    offset between the clocks. The estimate creeps upwards, to follow a slow device.
+    """
+
+    def __init__(self, max_drift: float = MAX_DRIFT) -> None:
+        self._max_drift = max_drift
+        self._offset_s: float | None = None
+        self._updated_s = 0.0
+
+    def place(self, first_s: float, last_s: float, now_s: float) -> tuple[float, float]:
+        """The host times of the first and last of some samples that arrived at `now_s`."""
+        before = observed = now_s - last_s
+        if self._offset_s is not None:
+            elapsed_s = min(now_s - self._updated_s, _MAX_DRIFT_STEP_S)
+            before = self._offset_s + self._max_drift * elapsed_s
+        self._offset_s, self._updated_s = min(before, observed), now_s
+        last_s += self._offset_s
+        # Going by the earlier fit, the start of a chunk from a fast sender does not look old.
+        return min(first_s + before, last_s), last_s
+
+    def refit(self) -> None:
+        self._offset_s = None
+
+
+class Quarantine:
+    """Tells loss from jitter: after jitter a stream catches up, and after loss it never does.
+
+    Lag is the time less the number of samples over the rate. When it jumps, chunks are held
+    back until it is clear which of the two it was, so that no decision spans an unseen hole.
+    """
+
+    def __init__(self) -> None:
+        self._usual_lag_s: float | None = None
+        self._suspect: tuple[float, float] | None = None  # The raised lag, and since when.
+        self._held: list[Chunk] = []
+
+    def excess_s(self, lag_s: float) -> float:
+        return 0.0 if self._usual_lag_s is None else lag_s - self._usual_lag_s
+
+    def screen(self, chunks: list[Chunk], lag_s: float, now_s: float) -> tuple[list[Chunk], float]:
+        """The chunks that may pass, and the step in lag if one has just proved lasting."""
+        step_s = self.excess_s(lag_s)
+        if step_s <= _STEP_S:
+            step_s = 0.0
+        else:
+            if self._suspect is None or lag_s < self._suspect[0] - _STEP_S:
+                self._suspect = lag_s, now_s
+            if now_s - self._suspect[1] < _STEP_CONFIRMED_AFTER_S:
+                self._held += [replace(chunk, samples=chunk.samples.copy()) for chunk in chunks]
+                return [], 0.0
+        chunks, self._held = self._held + chunks, []
+        self._usual_lag_s, self._suspect = lag_s, None
+        if step_s:
+            chunks[0] = replace(chunks[0], lost_before=None)
+        return chunks, step_s
+
+
+class DeviceTiming:
+    """Times the samples of a device that counts them but does not stamp them."""
+
+    def __init__(self, rate_hz: float, counter_period: int | None = None) -> None:
+        """A counter that wraps shows loss only modulo its period."""
+        self._period_s = 1 / rate_hz
+        self._wrap_s = counter_period / rate_hz if counter_period else float("inf")
+        self._clock, self._quarantine = SourceClock(), Quarantine()
+        self._count = 0
+
+    def chunks(self, runs: Sequence[Run], now_s: float) -> list[Chunk]:
+        if not runs:
+            return []
+        total = self._count + sum((lost or 0) + len(samples) for lost, samples in runs)
+        lag_s = now_s - total * self._period_s
+        # If the frames after a loss are late by most of a wrap, the count may be short by that.
+        doubtful = self._quarantine.excess_s(lag_s) > 0.75 * self._wrap_s
+        chunks = []
+        for lost, samples in runs:
+            first = self._count + (lost or 0)
+            self._count = first + len(samples)
+            times = self._clock.place(
+                first * self._period_s, (self._count - 1) * self._period_s, now_s
+            )
+            chunks.append(Chunk(samples, *times, None if doubtful and lost else lost))
+        chunks, step_s = self._quarantine.screen(chunks, lag_s, now_s)
+        if 0 < step_s < _MAX_REFITTED_STEP_S:
+            self._clock.refit()
+        return chunks

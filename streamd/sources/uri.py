@@ -1,0 +1,39 @@
+"""Source URIs: `SCHEME:ADDRESS?KEY=VALUE&KEY=VALUE`."""
+
+from importlib import import_module
+from urllib.parse import unquote
+
+from streamd.errors import StreamdError
+from streamd.settings import convert
+from streamd.sources.protocol import Source
+from streamd.stream import StreamSpec
+
+# Each module has `UriOptions` and `from_uri`, and is imported only when it is used.
+_MODULES = {
+    "bitalino": "streamd.sources.bitalino.driver",
+    "lsl": "streamd.sources.lsl",
+    "plux": "streamd.sources.plux",
+    "replay": "streamd.sources.replay",
+    "synthetic": "streamd.sources.synthetic",
+}
+
+
+def open_source(uri: str, needed: StreamSpec | None) -> Source:
+    """A source that is not yet connected. Its rate and channels default to those `needed`."""
+    scheme, colon, rest = uri.partition(":")
+    if not colon or scheme.lower() not in _MODULES:
+        raise StreamdError(
+            f"{uri!r} is not a source; begin it with one of {', '.join(f'{s}:' for s in _MODULES)} "
+            "as in bitalino:/dev/rfcomm0 or lsl:NAME."
+        )
+    address, _, query = rest.partition("?")
+    options: dict[str, str] = {}
+    for pair in filter(None, query.split("&")):
+        key, _, value = pair.partition("=")
+        if not value or key.lower() in options:
+            raise StreamdError(f"Option {key!r} of source {uri!r} needs one value: {key}=VALUE.")
+        options[key.lower()] = unquote(value)
+    module = import_module(_MODULES[scheme.lower()])
+    checked = convert(options, module.UriOptions, f"source {uri!r}")
+    source: Source = module.from_uri(unquote(address), checked, needed)
+    return source
