@@ -1,5 +1,6 @@
 """Units of signal values, and conversion between them."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -27,6 +28,10 @@ class Scale:
 
     mv_per_step: float
     zero: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not (0 < self.mv_per_step < math.inf and math.isfinite(self.zero)):
+            raise ValueError("a conversion to mV needs a positive step and a finite zero")
 
 
 class Unit(str):

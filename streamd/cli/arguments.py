@@ -3,6 +3,7 @@
 import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from streamd.runtime import LIVE_NAME, REPLAY_NAME
@@ -37,11 +38,21 @@ def positive(text: str) -> float:
 
 
 def add_daemon_name(parser: ArgumentParser) -> None:
+    parser.add_argument("--config", type=Path, metavar="FILE", help="take the name from this file")
     parser.add_argument(
         "--name",
-        default=LIVE_NAME,
         help=f"the daemon's name (default: {LIVE_NAME}; a replay's is {REPLAY_NAME})",
     )
+
+
+def daemon_name(options: Namespace) -> str:
+    if options.name or not options.config:
+        return str(options.name or LIVE_NAME)
+    from streamd.daemon.config import load_config
+
+    config = load_config(options.config, {})
+    is_replay = (config.source or "").lower().startswith(("replay:", "synthetic:"))
+    return config.name or (REPLAY_NAME if is_replay else LIVE_NAME)
 
 
 def add_json(parser: ArgumentParser) -> None:

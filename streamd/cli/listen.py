@@ -13,6 +13,7 @@ from streamd.cli.arguments import (
     add_daemon_name,
     add_json,
     add_network,
+    daemon_name,
     positive,
 )
 from streamd.cli.printing import print_json, printable
@@ -47,7 +48,9 @@ def listen(options: Namespace) -> None:
     until_s, sequence = time.monotonic() + (options.seconds or math.inf), None
     with (
         catch_signals(hangup_reloads=False) as requests,
-        Subscriber(options.name, network=bool(options.network), on_search=say_if_new) as subscriber,
+        Subscriber(
+            daemon_name(options), network=bool(options.network), on_search=say_if_new
+        ) as subscriber,
     ):
         while not requests.stop and time.monotonic() < until_s:
             for command in subscriber.receive():

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from streamd.cli.arguments import Commands, add_command, add_daemon_name, add_json
+from streamd.cli.arguments import Commands, add_command, add_daemon_name, add_json, daemon_name
 from streamd.cli.printing import print_fields, print_json
 
 Status = dict[str, Any]
@@ -37,7 +37,7 @@ def status(options: Namespace) -> None:
     """Show how a running daemon is doing."""
     from streamd.client.requests import request
 
-    reply = request(options.name, "status")
+    reply = request(daemon_name(options), "status")
     if options.json:
         print_json(reply)
     elif options.prometheus:
@@ -53,7 +53,9 @@ def reload(options: Namespace) -> None:
     # The daemon has another working folder.
     name = options.model
     is_path = name and (os.path.lexists(name) or Path(name).suffix)
-    model = request(options.name, "reload", model=str(Path(name).absolute()) if is_path else name)
+    model = request(
+        daemon_name(options), "reload", model=str(Path(name).absolute()) if is_path else name
+    )
     print_fields([("Now running", _describe_model(model["model"]))])
 
 

@@ -54,7 +54,7 @@ class Engine:
         self.counts = Counts()
         self.latencies_s: deque[float] = deque(maxlen=_LATENCIES_KEPT)
         if recorder:
-            recorder.model(container.pack(model))
+            recorder.model_changed(container.pack(model))
 
     @property
     def model(self) -> Model:
@@ -90,7 +90,7 @@ class Engine:
         self._pipeline.gap(None)
         self.counts.swaps += 1
         if self._recorder:
-            self._recorder.model(content)
+            self._recorder.model_changed(content)
         if self.latest.decision:
             self.stop(State.FILLING)
 

@@ -1,6 +1,5 @@
 """A model: everything that turns samples into a decision, as plain data."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -104,8 +103,6 @@ class Model(Record, frozen=True, eq=False):
         require(all(map(is_class_name, self.classes)), "a class name is reserved or unprintable")
         require(self.rest_class in (None, *self.classes), "the rest class is not a class")
         require(len(self.unit_scales) in (0, channels), "the unit does not fit the channels")
-        for scale in self.unit_scales:
-            require(0 < scale.mv_per_step < math.inf > abs(scale.zero), "the unit is invalid")
         require_array("the speed weights", self.speed.weights, classes, channels)
         require_array("the speed bias", self.speed.bias, classes)
         width = self.front_end.width

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from streamd.arrays import Floats
-from streamd.dsp import filters, quality
+from streamd.dsp import quality
+from streamd.dsp.filters import Cascade
 from streamd.dsp.ring import Ring
 from streamd.jit import warm_up
 from streamd.model.features import FeatureBank
@@ -28,8 +29,7 @@ class WindowStream:
         self._window, self._hop = front_end.window_samples, front_end.hop_samples
         self._max_bridged = int(MAX_BRIDGED_S * front_end.rate_hz + 1e-9)
         self._max_held = max(self._max_bridged, _MAX_HELD_SHARE * self._hop)
-        self._sos = front_end.sos
-        self._filter_state = np.zeros((len(self._sos), 2, count))
+        self._filter = Cascade(front_end.sos, count)
         self._filtered = np.zeros((self._hop, count))
         self._ring = Ring(self._window, count)
         self.levels = quality.LevelWatch(
@@ -96,13 +96,11 @@ class WindowStream:
         self.interrupted = False
         while start < stop:
             if self._unsettled:
-                filters.settle(self._sos, self._filter_state, samples, start)
+                self._filter.settle(samples[start])
                 self.levels.restart(samples[start])
                 self._unsettled = False
             count = min(stop - start, self._until_window, self._hop)
-            filters.filter_rows(
-                self._sos, self._filter_state, samples, start, start + count, self._filtered
-            )
+            self._filter.run(samples, start, start + count, self._filtered)
             self._ring.write(self._filtered, count)
             self.levels.watch(samples, start, start + count)
             start += count

@@ -27,7 +27,8 @@ FORMAT_VERSION = 1
 MAGIC = b"streamd-flight "
 FIRST_LINE = b"%s%d\n" % (MAGIC, FORMAT_VERSION)
 SUFFIX = ".flight"
-FILE_NAME = re.compile(r"(?P<run>\d{8}T\d{6}Z-[0-9a-f]{6})-(?P<part>\d{6,})\.flight")
+# Runs are numbered, since a Raspberry Pi's clock may start in the past.
+FILE_NAME = re.compile(r"(?P<run>\d{6,}-\d{8}T\d{6}Z)-(?P<part>\d{6,})\.flight")
 _FRAMING = struct.Struct("<II")
 
 _log = logging.getLogger(__name__)

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import secrets
 import time
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -30,7 +29,7 @@ class _Batch:
     """Entries, with all that is needed to begin a new file at the first of them."""
 
     number: int
-    run: str
+    run: int
     header: flight.Header
     entries: list[flight.AnyEntry]
 
@@ -53,7 +52,7 @@ class Recorder:
         self._live = live
         self._spec: StreamSpec | None = None
         self._model: bytes | None = None
-        self._run = ""
+        self._run = 0
         self._batch: _Batch | None = None
         self._batches = self._batch_bytes = self._run_batches = 0
         self._flush_s = 0.0
@@ -65,9 +64,9 @@ class Recorder:
             return
         self._flush()
         self._spec, self._run_batches = spec, 0
-        self._run = f"{datetime.now(UTC):%Y%m%dT%H%M%SZ}-{secrets.token_hex(3)}"
+        self._run += 1
 
-    def model(self, content: bytes) -> None:
+    def model_changed(self, content: bytes) -> None:
         self._add(flight.Swap(content))
         self._model = content
         self._flush()
@@ -131,7 +130,8 @@ class _Writer:
     def __init__(self, folder: Path, cap_bytes: int) -> None:
         self._folder, self._cap_bytes = folder, cap_bytes
         self._descriptor: int | None = None
-        self._run, self._part, self._next_batch = "", 0, 0
+        self._run = self._part = self._next_batch = 0
+        self._run_name = ""
         self._room_bytes = 0
         self._synced_s = 0.0
 
@@ -148,7 +148,8 @@ class _Writer:
         ):
             # A part number is left out where batches were, which the reader takes as a gap.
             self._part = self._part + 1 + skipped if batch.run == self._run else 1
-            self._run = batch.run
+            if batch.run != self._run:
+                self._run, self._run_name = batch.run, self._name_run()
             content = flight.FIRST_LINE + flight.frame(batch.header) + content
             # A large model in the header must not leave each part room for one batch only.
             self._room_bytes = max(self._cap_bytes // _PARTS_UNDER_CAP, 2 * len(content))
@@ -165,18 +166,20 @@ class _Writer:
         if descriptor is not None:
             os.close(descriptor)
 
+    def _name_run(self) -> str:
+        last = max((int(run.partition("-")[0]) for run in flight.runs_in(self._folder)), default=0)
+        return f"{last + 1:06}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
+
     def _begin_part(self) -> int:
         self.close()
         if self._room_bytes > self._cap_bytes:
             raise OSError("the size cap is too small for the model; raise --record-max-mb")
         files = [path for run in flight.runs_in(self._folder).values() for path in run]
-        # This run's files go last even if the clock was set back, as on a Pi with no battery.
-        files.sort(key=lambda path: path.name.startswith(self._run))
         sizes = [path.stat().st_size for path in files]
         while sum(sizes) + self._room_bytes > self._cap_bytes:
             files.pop(0).unlink()
             sizes.pop(0)
-        path = self._folder / f"{self._run}-{self._part:06}{flight.SUFFIX}"
+        path = self._folder / f"{self._run_name}-{self._part:06}{flight.SUFFIX}"
         flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
         return os.open(path, flags, 0o600)
 

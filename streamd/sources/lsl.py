@@ -1,6 +1,7 @@
 """An LSL stream as a source, OpenSignals' included."""
 
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,10 +16,9 @@ from streamd.stream import (
     StreamSpec,
     find_channels,
     match_channels,
-    numbered_channels,
     split_names,
 )
-from streamd.units import Unit, as_unit, declared_unit
+from streamd.units import Scale, Unit, as_unit, declared_unit
 
 _OPEN_TIMEOUT_S = 2.0
 _BUFFER_S = 1
@@ -90,7 +90,9 @@ class LslSource:
         return matches[0]
 
     def _choose(self, info: Any, what: str) -> tuple[tuple[int, ...], StreamSpec]:
-        labels, units = _channel_metadata(info)
+        # OpenSignals wrote `sensor` before it wrote `label`.
+        given = _channel_field(info, "label", "sensor")
+        labels = [label or str(position) for position, label in enumerate(given, 1)]
         rate_hz = float(info.nominal_srate())
         chosen = find_channels(split_names(self.options.channels), labels, what)
         columns = chosen or tuple(c for c, n in enumerate(labels) if n.casefold() != _COUNTER_LABEL)
@@ -101,22 +103,27 @@ class LslSource:
             columns = tuple(columns[pick] for pick in picks)
         if not columns:
             raise MismatchError(f"The {what} holds only a counter; enable a sensor in its sender.")
-        unit: Unit | None = as_unit(self.options.unit, len(columns))
-        unit = unit or declared_unit([units[c] for c in columns])
+        unit = as_unit(self.options.unit, len(columns)) or _stream_unit(info, columns)
         return columns, StreamSpec(rate_hz, tuple(labels[c] for c in columns), unit)
 
 
-def _channel_metadata(info: Any) -> tuple[list[str], list[str]]:
-    labels, units = list(numbered_channels(info.channel_count())), [""] * info.channel_count()
-    channel = info.desc().child("channels").child("channel")
-    for column in range(len(labels)):
-        if channel.empty():
-            break
-        # OpenSignals wrote `sensor` before it wrote `label`.
-        label = channel.child_value("label") or channel.child_value("sensor")
-        labels[column], units[column] = label or labels[column], channel.child_value("unit")
+def _channel_field(info: Any, *keys: str) -> list[str]:
+    """For each channel, the first of these fields that its metadata fills in, or nothing."""
+    values, channel = [], info.desc().child("channels").child("channel")
+    for _ in range(info.channel_count()):
+        values.append(next(filter(None, map(channel.child_value, keys)), ""))
         channel = channel.next_sibling("channel")
-    return labels, units
+    return values
+
+
+def _stream_unit(info: Any, columns: tuple[int, ...]) -> Unit | None:
+    """LSL has no convention for converter counts, so `mv_per_step` and `zero` are our own."""
+    names, steps, zeros = (_channel_field(info, key) for key in ("unit", "mv_per_step", "zero"))
+    unit = declared_unit([names[column] for column in columns])
+    with suppress(ValueError):
+        scales = tuple(Scale(float(steps[column]), float(zeros[column])) for column in columns)
+        return Unit(unit or "counts", scales)
+    return unit
 
 
 class LslConnection:

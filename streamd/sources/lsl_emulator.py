@@ -4,20 +4,17 @@ import math
 import socket
 from threading import Event
 
-import numpy as np
-
 from streamd import liblsl
 from streamd.errors import StreamdError
 from streamd.sources.protocol import EndOfStream
 from streamd.sources.replay import ReplaySource
-from streamd.units import conversion, declared_unit
 
 _POLL_S = 0.05
 _LINGER_S = 0.5
 
 
 class LslEmulator:
-    """Sends millivolts where the conversion is known, since LSL has no way to state a scale."""
+    """Sends native values, with their conversion to mV in the channels' metadata."""
 
     def __init__(self, source: ReplaySource, name: str) -> None:
         if math.isinf(source.speed):
@@ -25,12 +22,16 @@ class LslEmulator:
         pylsl, recording = liblsl.load(), source.recording
         count = len(recording.channels)
         self._source = source
-        self._to_mv = conversion(recording.unit, declared_unit(["mV"] * count))
         source_id = f"streamd-emulator/{socket.gethostname()}/{name}"
         info = pylsl.StreamInfo(name, "EMG", count, recording.rate, "double64", source_id)
         info.set_channel_labels(list(recording.channels))
         if recording.unit:
-            info.set_channel_units("mV" if self._to_mv else str(recording.unit))
+            info.set_channel_units(str(recording.unit))
+            channel = info.desc().child("channels").child("channel")
+            for scale in recording.unit.scales:
+                channel.append_child_value("mv_per_step", repr(scale.mv_per_step))
+                channel.append_child_value("zero", repr(scale.zero))
+                channel = channel.next_sibling("channel")
         self._outlet = pylsl.StreamOutlet(info, max_buffered=1)
 
     def serve(self, stop: Event) -> None:
@@ -42,10 +43,7 @@ class LslEmulator:
             while not stop.is_set():
                 for chunk in playback.read(_POLL_S):
                     count += (chunk.lost_before or 0) + len(chunk.samples)
-                    samples = chunk.samples.astype(np.float64)
-                    if self._to_mv:
-                        samples = samples * self._to_mv[0] + self._to_mv[1]
                     # Stamps follow the nominal rate at any speed, as a device's would.
-                    self._outlet.push_chunk(samples, start_s + count / playback.spec.rate_hz)
+                    self._outlet.push_chunk(chunk.samples, start_s + count / playback.spec.rate_hz)
         except EndOfStream:
             stop.wait(_LINGER_S)  # liblsl drops what is still queued when an outlet goes.

@@ -7,7 +7,8 @@ import numpy as np
 
 from streamd import limits
 from streamd.arrays import Floats
-from streamd.dsp import filters, quality
+from streamd.dsp import quality
+from streamd.dsp.filters import Cascade
 from streamd.errors import StreamdError
 from streamd.jit import warm_up
 from streamd.model.model import FrontEnd
@@ -31,6 +32,8 @@ def fit_front_end(recipe: Recipe, spec: StreamSpec, signals: Sequence[Floats]) -
     block = min(quality.block_samples(spec.rate_hz), max(map(len, signals)) - 1)
     levels = np.concatenate([quality.block_levels(samples, block) for samples in signals])
     spreads = np.concatenate([_block_rms(_filter(sos, samples), block) for samples in signals])
+    if not levels.any():
+        raise StreamdError("The signal is flat on every channel; check the electrodes.")
     quiet = np.percentile(levels, _QUIET_PERCENTILE, axis=0)
     for channel in np.array(spec.channels)[quiet == 0]:
         _log.warning(
@@ -64,9 +67,9 @@ def _check_size(recipe: Recipe, channel_count: int) -> None:
 
 def _filter(sos: Floats, samples: Floats) -> Floats:
     warm_up()
-    state, out = np.zeros((len(sos), 2, samples.shape[1])), np.empty_like(samples)
-    filters.settle(sos, state, samples, 0)
-    filters.filter_rows(sos, state, samples, 0, len(samples), out)
+    cascade, out = Cascade(sos, samples.shape[1]), np.empty_like(samples)
+    cascade.settle(samples[0])
+    cascade.run(samples, 0, len(samples), out)
     return out
 
 

@@ -15,7 +15,7 @@ FAULT_KINDS = ("corrupt", "drop", "stall", "hangup")
 INPUT_COUNT = 6
 _BUFFER_BYTES = 1500
 _BUFFER_RESERVE_BYTES = 8
-_BATTERY_COUNTS = 600
+_BATTERY_COUNTS = 640
 _PWM = 0xA3
 
 

@@ -42,7 +42,8 @@ class UriOptions(Options, frozen=True):
 
 def from_uri(address: str, options: UriOptions, needed: StreamSpec | None) -> "BitalinoSource":
     rates_hz = load_profile("bitalino-revolution").rates_hz
-    rate_hz = options.rate or (needed.rate_hz if needed else rates_hz[-1])
+    default_hz = needed.rate_hz if needed else rates_hz[-1]
+    rate_hz = default_hz if options.rate is None else options.rate
     if rate_hz not in rates_hz:
         raise MismatchError(
             f"A BITalino cannot sample at {rate_hz:g} Hz; use a model trained at 1000 or 100 Hz."

@@ -1,0 +1,98 @@
+"""Pushes a day of synthetic 8-channel signal through the daemon flat out, and looks for leaks.
+
+The source counts as live. LSL, with a subscriber in another process, the flight recorder and
+the control socket are all on. Linux only, since it reads /proc.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+import streamd
+from streamd import liblsl
+from streamd.daemon.config import Config
+from streamd.daemon.service import Daemon
+from streamd.daemon.signals import Requests
+from streamd.sources import EndOfStream
+from streamd.sources.synthetic import LOOP_S, synthesize
+from streamd.stream import Chunk
+from tests.support import reference
+
+CHUNK, ROWS_AN_HOUR, WARM_UP_HOURS, MAX_GROWTH_MB = 50, 3_600_000, 1, 5
+
+
+def usage():
+    """Resident megabytes, threads and descriptors."""
+    pages = int(Path("/proc/self/statm").read_text().split()[1])
+    counts = (len(list(Path("/proc/self", name).iterdir())) for name in ("task", "fd"))
+    return pages * os.sysconf("SC_PAGE_SIZE") / 1e6, *counts
+
+
+class FlatOut:
+    """A source and its connection in one."""
+
+    live, battery, description = True, None, "flat-out synthetic source"
+
+    def __init__(self, take, hours):
+        self.spec, self._samples = take.spec, take.samples
+        self.row, self._rows, self.usage = 0, hours * ROWS_AN_HOUR, []
+
+    def connect(self):
+        return self
+
+    def read(self, _):
+        if self.row % ROWS_AN_HOUR == 0:
+            self.usage.append(usage())
+        if self.row == self._rows:
+            raise EndOfStream
+        start, now_s = self.row % len(self._samples), time.monotonic()
+        self.row += CHUNK
+        return [Chunk(self._samples[start : start + CHUNK], now_s, now_s)]
+
+    def close(self):
+        pass
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("--hours", type=int, default=24)
+    hours = parser.parse_args().hours
+    liblsl.use_private_session()
+    model = streamd.train(synthesize(56, channel_count=8, seed=1))
+    take = synthesize(LOOP_S, channel_count=8)
+    source = FlatOut(take, hours)
+    with tempfile.TemporaryDirectory() as folder:
+        os.environ["STREAMD_RUNTIME_DIR"] = folder
+        config = Config(record=f"{folder}/flight", record_max_mb=50, wait_for_subscriber=True)
+        listen = [sys.executable, "-m", "streamd", "listen"]
+        listener = subprocess.Popen(listen, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+        daemon, began_s = Daemon(config, model, source, Requests(), lambda: None), time.monotonic()
+        try:
+            daemon.run()
+        finally:
+            listener.terminate()
+            listener.wait()
+    elapsed_s, engine = time.monotonic() - began_s, daemon._engine
+
+    # A minute is far longer than the filters remember.
+    last_minute = take.samples[np.arange(source.row - 60_000, source.row) % len(take.samples)]
+    fresh = reference.rows(model.front_end, last_minute.astype(float))[-1]
+    error = np.abs(engine._pipeline.stream.bank.row / fresh - 1).max()
+    settled = np.array(source.usage[WARM_UP_HOURS:])
+    memory, threads, descriptors = settled.max(axis=0) - settled[0]
+    print(f"{hours} hours in {elapsed_s:.0f} s: {engine.counts}")
+    print(
+        f"After the first hour: {memory:+.2f} MB, {threads:+.0f} threads, {descriptors:+.0f} descriptors"
+    )
+    print(f"Largest relative difference from SciPy's features of the last window: {error:.1e}")
+    return int(memory >= MAX_GROWTH_MB or threads > 0 or descriptors > 0 or not error < 1e-9)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

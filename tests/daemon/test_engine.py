@@ -1,0 +1,126 @@
+"""The safety contract, on simulated time."""
+
+from itertools import groupby
+
+import numpy as np
+import pytest
+
+import streamd
+from streamd.daemon.engine import Engine
+from streamd.decision import State
+from streamd.model import container
+from streamd.stream import Chunk
+
+
+class Bench:
+    def __init__(self, model, take, live=True):
+        self.now_s, self.take, self.sent = 0.0, take, []
+        self.engine = Engine(model, self._note, lambda: self.now_s, live=live, timeout_s=0.2)
+        self.engine.tick()
+        self.engine.attach(take.spec)
+
+    def _note(self, message):
+        self.sent.append((self.now_s, message))
+
+    def wait(self, seconds):
+        until_s = self.now_s + seconds
+        while self.engine.due_s <= until_s:
+            self.now_s = max(self.now_s, self.engine.due_s)
+            self.engine.tick()
+        self.now_s = until_s
+
+    def play(self, start, stop, late_s=0.0):
+        for row in range(start, stop, 10):
+            self.wait(0.01)
+            taken_s = self.now_s - late_s
+            self.engine.feed(Chunk(self.take.samples[row : row + 10], taken_s - 0.009, taken_s))
+
+    def story(self):
+        words = (m.label if m.state == "ok" else m.state.value for _, m in self.sent)
+        return [word for word, _ in groupby(words)]
+
+
+@pytest.fixture
+def moving(fast_model, take):
+    bench = Bench(fast_model, take)
+    bench.play(2000, 4000)
+    assert bench.story()[:4] == ["starting", "filling", "awaiting_rest", "rest"]
+    assert bench.story()[-1] == "strong-fist"
+    bench.sent.clear()
+    return bench
+
+
+def test_a_live_start_is_latched_and_a_replay_is_not(fast_model, take):
+    for live, last in ((True, "awaiting_rest"), (False, "strong-fist")):
+        bench = Bench(fast_model, take, live)
+        bench.play(4000, 6000)
+        assert bench.story() == ["starting", "filling", last]
+
+
+def test_stop_goes_out_at_the_time_out_and_latches(moving):
+    moving.wait(1)
+    moving.play(4000, 5000)
+    assert moving.sent[0][0] == pytest.approx(2.2)
+    assert moving.story() == ["no_data", "filling", "awaiting_rest"]
+    assert moving.engine.counts.timeouts == 1
+
+
+def test_a_pause_within_the_time_out_changes_nothing(moving):
+    moving.wait(0.18)
+    moving.play(4000, 5000, late_s=0.18)
+    assert moving.story() == ["strong-fist"]
+
+
+def test_stale_samples_are_skipped_and_counted_and_keep_nothing_alive(moving):
+    moving.play(4000, 5000, late_s=0.3)
+    assert moving.story() == ["no_data"]
+    assert moving.engine.counts.stale_samples == 1000
+
+
+def test_a_slow_hop_is_repeated_under_one_number(take):
+    bench = Bench(streamd.train(take, "hudgins", settings={"hop_samples": 1000}), take)
+    bench.play(0, 7000)
+    bench.wait(3)
+    assert np.diff([time_s for time_s, _ in bench.sent]).max() < 0.3
+    numbers = [m.sequence for _, m in bench.sent if m.label == "strong-fist"]
+    assert [len(list(group)) for _, group in groupby(numbers)] == [4, 4, 4, 1]
+
+
+def test_a_flat_electrode_stops_a_slow_hop_before_its_next_decision(take):
+    bench = Bench(streamd.train(take, "hudgins", settings={"hop_samples": 1000}), take)
+    bench.play(0, 5000)
+    bench.engine.feed(Chunk(np.full((100, 2), 512), bench.now_s, bench.now_s))
+    assert bench.story()[-2:] == ["strong-fist", "bad_signal"]
+
+
+def test_a_decision_is_stamped_with_its_newest_sample(moving):
+    moving.now_s += 0.08
+    moving.engine.feed(Chunk(moving.take.samples[4000:4080], 2.001, 2.08, stamp_shift_s=-0.01))
+    assert moving.sent[0][1].time_s == pytest.approx(2.04)
+
+
+def test_a_decision_that_took_too_long_is_not_sent(fast_model, take):
+    times = iter([0.0] * 4)  # After that, half a second has gone by inside the pipeline.
+    sent = []
+    engine = Engine(fast_model, sent.append, lambda: next(times, 0.5), live=True, timeout_s=0.2)
+    engine.attach(take.spec)
+    engine.tick()
+    engine.feed(Chunk(take.samples[:250], 0.0, 0.0))
+    assert [message.state for message in sent] == [State.STARTING, State.NO_DATA]
+    assert (engine.counts.samples, engine.counts.decisions) == (250, 0)
+
+
+def test_a_swap_latches_and_indices_run_on(moving, fast_model):
+    moving.engine.swap(fast_model, container.pack(fast_model))
+    moving.play(4000, 5000)
+    assert moving.story() == ["filling", "awaiting_rest"]
+    assert moving.sent[-1][1].decision.end == 3000
+
+
+def test_a_replay_that_is_held_up_loses_nothing_and_does_not_latch(fast_model, take):
+    bench = Bench(fast_model, take, live=False)
+    bench.play(4000, 5000)
+    bench.wait(5)
+    bench.play(5000, 6000, late_s=5)
+    decisions = [m.decision for _, m in bench.sent if m.decision and not m.repeat]
+    assert decisions == streamd.Pipeline(fast_model).push(take.samples[4000:6000])

@@ -1,0 +1,95 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import signal
+
+from streamd.dsp import filters, quality
+from streamd.dsp.ring import Ring
+from streamd.jit import warm_up
+from streamd.model.features import Dft, Mav, Rms, Ssc, Wl, Zc
+from streamd.model.model import FrontEnd
+from streamd.pipeline.windows import WindowStream
+from tests.support import reference
+
+BANDPASS = signal.butter(4, (20, 450), "bandpass", fs=1000, output="sos")
+LOWPASS = signal.butter(3, 100, fs=1000, output="sos")
+FEATURES = (Mav(), Zc(0.5), Dft(120.0), Rms(), Ssc(0.5), Wl(), Zc(), Ssc())
+
+
+@pytest.fixture(autouse=True)
+def _compiled():
+    warm_up()
+
+
+def run_filter(sos, x):
+    cascade, out = filters.Cascade(sos, x.shape[1]), np.empty_like(x)
+    cascade.settle(x[0])
+    cascade.run(x, 0, len(x), out)
+    return out, cascade.state
+
+
+@pytest.mark.parametrize("sos", [BANDPASS, LOWPASS])
+@pytest.mark.parametrize("channels", [1, 3, 17])
+def test_filter_agrees_with_scipy(sos, channels):
+    x = 512 + np.random.default_rng(0).normal(0, 20, (2000, channels))
+    expected = signal.sosfilt(sos, x, axis=0, zi=signal.sosfilt_zi(sos)[:, :, None] * x[0])[0]
+    np.testing.assert_allclose(run_filter(sos, x)[0], expected, atol=1e-8)
+
+
+def test_an_offset_does_not_ring():
+    out, _ = run_filter(BANDPASS, np.full((500, 1), 32768.1))
+    assert out[0, 0] == 0
+    assert np.abs(out).max() < 1e-15
+
+
+def test_silence_never_decays_into_denormal_numbers():
+    x = np.zeros((200_000, 1))
+    x[1] = 1
+    for values in run_filter(BANDPASS, x):
+        assert np.abs(values[values != 0]).min() > 1e-100
+
+
+@given(st.integers(1, 30), st.lists(st.integers(1, 30), min_size=1, max_size=20))
+def test_ring_holds_the_latest_samples(capacity, counts):
+    ring, everything = Ring(capacity, 2), np.zeros((capacity, 2))
+    for count in counts:
+        rows = np.random.default_rng(len(everything)).normal(size=(min(count, capacity), 2))
+        ring.write(rows, len(rows))
+        everything = np.vstack([everything, rows])
+        assert (everything[-capacity:] == ring.data[:, ring.start : ring.start + capacity].T).all()
+
+
+@given(st.data())
+def test_features_agree_with_numpy_for_any_window_and_hop(data):
+    window = data.draw(st.integers(4, 300))
+    hop, channels = data.draw(st.integers(1, window)), data.draw(st.integers(1, 9))
+    sos = data.draw(st.sampled_from([BANDPASS, np.zeros((0, 6))]))
+    ones = np.ones(channels)
+    front_end = FrontEnd(
+        1000.0, ("x",) * channels, sos, window, hop, FEATURES, 2 * ones, 0 * ones, 1e9 * ones
+    )
+    # Whole numbers, so that ties and exact zeros occur.
+    x = np.random.default_rng(window).integers(-4, 5, (3 * window + 7, channels)).astype(float)
+    x[:2] = [[1], [3]]
+    stream = WindowStream(front_end)
+    rows = [stream.bank.row.copy() for _ in stream.push(x)]
+    np.testing.assert_allclose(rows, reference.rows(front_end, x), rtol=1e-9, atol=1e-9)
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf, -np.inf, 1e300])
+def test_runs_of_invalid_rows_are_found(bad):
+    x = np.zeros((10, 3))
+    x[4, 2] = x[5, 0] = bad
+    assert [quality.run_end(x, *a) for a in [(0, True), (4, False), (6, True)]] == [4, 6, 10]
+
+
+@given(st.integers(0, 1000))
+def test_level_watch_agrees_with_block_levels(seed):
+    x = np.random.default_rng(seed).normal(size=(201, 4))
+    watch = quality.LevelWatch(1000, np.full(4, 1.0), np.full(4, 1.25))
+    watch.restart(x[0])
+    watch.watch(x, 1, len(x))
+    levels = quality.block_levels(x, 50)
+    expected = (levels < 1.0).any(axis=0) + 2 * (levels > 1.25).any(axis=0)
+    assert watch.faults.tolist() == expected.tolist()

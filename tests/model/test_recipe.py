@@ -1,0 +1,83 @@
+import pytest
+
+from streamd import StreamdError
+from streamd.model.recipe import load_recipe, recipe_names
+
+CUSTOM = """\
+# Für den Unterarm
+extends = "hudgins"
+window_samples = 300
+hop_samples = 50
+features = ["mav", { kind = "zc", threshold = 0.5 }]
+[context]
+before = 3
+"""
+
+
+@pytest.mark.parametrize("name", recipe_names())
+def test_built_in_recipes_have_the_standard_windows(name):
+    recipe = load_recipe(name)
+    assert (recipe.window_samples, recipe.hop_samples) == (1000, 250)
+
+
+def test_hudgins_is_the_classic_baseline():
+    recipe = load_recipe("hudgins")
+    notch, band = recipe.filters
+    assert (notch.mains_hz, band.low_hz, band.high_hz, band.order) == (50, 20, 450, 4)
+    assert [feature.kind for feature in recipe.features] == ["mav", "zc", "ssc", "wl"]
+    assert (recipe.classifier.kind, recipe.context.before, recipe.log) == ("nb", 0, False)
+
+
+@pytest.mark.parametrize(
+    "save",
+    [
+        lambda text: text.encode(),
+        lambda text: text.encode("utf-8-sig"),
+        lambda text: text.encode("utf-16"),
+        lambda text: text.encode("utf-16-be"),
+        lambda text: text.encode("cp1252"),
+        lambda text: text.replace("\n", "\r\n").encode(),
+        lambda text: text.replace("\n", "\r").encode(),
+        lambda text: text.replace("\n", " \t\n\n").encode(),
+        lambda text: text.upper().encode(),
+    ],
+)
+def test_a_recipe_reads_the_same_however_it_was_saved(tmp_path, save):
+    (tmp_path / "r.toml").write_bytes(save(CUSTOM))
+    recipe = load_recipe(tmp_path / "r.toml")
+    assert (recipe.window_samples, recipe.context.before) == (300, 3)
+    assert (recipe.features[1].threshold, recipe.filters) == (0.5, load_recipe("hudgins").filters)
+
+
+def test_a_decimal_comma_is_refused_with_its_line(tmp_path):
+    (tmp_path / "r.toml").write_text(CUSTOM.replace("0.5", "0,5"))
+    with pytest.raises(StreamdError, match=r"line 5.*decimal point"):
+        load_recipe(tmp_path / "r.toml")
+
+
+def test_settings_reach_into_parts():
+    settings = {"filters.notch.mains_hz": 60, "classifier": "mlp", "classifier.hidden": [8, 4]}
+    recipe = load_recipe("standard", settings | {"features": ["rms"], "context.after": 1})
+    assert (recipe.filters[0].mains_hz, recipe.classifier.hidden) == (60, (8, 4))
+    assert (recipe.features[0].kind, recipe.context.before, recipe.context.after) == ("rms", 2, 1)
+
+
+@pytest.mark.parametrize(
+    ("settings", "phrase"),
+    [
+        ({"window_sample": 5}, "Unknown key 'window_sample'.*'window_samples'"),
+        ({"context.befor": 1}, "Unknown key 'context.befor'.*'before'"),
+        ({"filters.notch.q": 1}, r"Unknown key 'filters\[0\].q'"),
+        ({"features": ["rmz"]}, "Unknown value 'rmz'"),
+        ({"features": []}, "Invalid features"),
+        ({"filters.highpass.order": 2}, "nothing at"),
+        ({"log.x.y": 2}, "nothing at"),
+        ({"hop_samples": 2000}, "may not exceed"),
+        ({"window_samples": 10**9}, "Invalid window_samples"),
+        ({"filters.bandpass.low_hz": 460}, "below high_hz"),
+        ({"filters.bandpass.low_hz": float("nan")}, "low_hz"),
+    ],
+)
+def test_mistakes_are_named(settings, phrase):
+    with pytest.raises(StreamdError, match=phrase):
+        load_recipe("standard", settings)

@@ -1,0 +1,30 @@
+import sys
+
+import numpy as np
+import pytest
+
+from streamd.jit import warm_up
+from streamd.model import kernels
+
+NO_FOLDER = """
+import numba.core.caching, numpy
+def refuse(self): raise PermissionError
+numba.core.caching._CacheLocator.ensure_cache_path = refuse
+from streamd.dsp.ring import Ring
+from streamd.jit import warm_up
+warm_up()
+ring = Ring(2, 1)
+ring.write(numpy.ones((2, 1)), 2)
+print(ring.data.sum())
+"""
+
+
+def test_nothing_compiles_after_warm_up():
+    warm_up()
+    with pytest.raises(TypeError, match="No matching definition"):
+        kernels.stack(np.zeros(2, np.float32), np.zeros(2))
+
+
+def test_it_runs_with_no_writable_cache_folder(processes):
+    status, output, log = processes.start(sys.executable, "-c", NO_FOLDER).finish()
+    assert (status, output, "No cache folder is writable" in log) == (0, "4.0\n", True)
