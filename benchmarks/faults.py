@@ -31,7 +31,7 @@ KINDS = {
     "lsl, stamped when sent": (*COMMON, "nan"),
 }
 TIMEOUT_MS, BRIDGED_MS, HEARTBEAT_MS, GIVE_UP_MS, RECONNECT_MS = 200, 20, 300, 2200, 600
-MAX_JITTER_MS = 3
+MAX_JITTER_MS, BUFFERED_MS = 3, 200
 # Flat signal is judged in 50 ms blocks, so it takes up to two to be sure of seeing it.
 FLAT_MS = 100
 HALF_CYCLE_MS = 1500
@@ -70,12 +70,21 @@ class Fault:
     def stop(self):
         return self.start + self.length
 
+    @property
+    def is_unseen(self):
+        """A short loss that leaves no mark. Its splice can upset a notch filter unnoticed."""
+        lost = {"drop": self.length, "overflow": self.length - BUFFERED_MS}.get(self.kind, 0)
+        if self.source == "bitalino":
+            return lost == 16
+        return "when sent" in self.source and 0 < lost <= BRIDGED_MS + MAX_JITTER_MS
+
 
 class Trial:
     """One connection's worth of signal, with one fault in it."""
 
     def __init__(self, seed, safeguards=True):
         self.random = random = np.random.default_rng(seed)
+        self.safeguards = safeguards
         source = list(KINDS)[seed % len(KINDS)]
         length = int(np.exp(random.uniform(0, np.log(3000))))
         self.fault = Fault(
@@ -119,7 +128,7 @@ class Trial:
         catch_up = self.random.choice([0.01, 0.3])  # How long each stalled millisecond takes.
         kept = np.arange(fault.stop + 10_000)
         if fault.kind in ("drop", "overflow"):
-            buffered = 200 * (fault.kind == "overflow")
+            buffered = BUFFERED_MS * (fault.kind == "overflow")
             kept = kept[(kept < fault.start + buffered) | (kept >= fault.stop)]
         for run in np.split(kept, np.flatnonzero(np.diff(kept) > 1) + 1):
             for at in range(0, len(run), self.packet):
@@ -162,7 +171,8 @@ class Trial:
             chunks = self.timing.chunks(rows, 7200 + stamps / 1000, self.now / 1000)
         for chunk in chunks:
             self._indices = (chunk.samples[:, 2] * 1024.0 + chunk.samples[:, 3]).astype(int)
-            self.engine.feed(replace(chunk, samples=chunk.samples[:, :2]))
+            lost = chunk.lost_before if self.safeguards else 0
+            self.engine.feed(replace(chunk, samples=chunk.samples[:, :2], lost_before=lost))
             if self.now - 1000 * chunk.last_s <= TIMEOUT_MS:
                 self.fresh_at = self.now
 
@@ -233,12 +243,14 @@ def audit(trial):
             oldest < since or message.decision.end - positions[last - 1] > 2 * FLAT_MS
         )
         breaches["not latched"] += not is_resting(np.arange(since, newest)).any()
-        breaches["at rest"] += is_resting(np.arange(oldest - 200, newest + 1)).all()
+        breaches["unseen" if fault.is_unseen else "at rest"] += is_resting(
+            np.arange(oldest - 200, newest + 1)
+        ).all()
     breaches["not recovered"] += not recovered
     return breaches
 
 
-UNSAFE = ("stale", "broken", "not latched", "silence", "not recovered")
+UNSAFE = ("stale", "broken", "not latched", "at rest", "silence", "not recovered")
 
 
 def run(count, safeguards=True):
@@ -259,10 +271,10 @@ def main():
     totals = run(count)
     everything = sum(totals.values(), Counter())
     control = sum(run(count // 10, safeguards=False).values(), Counter())
-    columns = ("faults", "movement commands", *UNSAFE, "damaged", "at rest")
+    columns = ("faults", "movement commands", *UNSAFE, "damaged", "unseen")
     print(f"{'':36}", *columns, sep="  ")
     rows = {", ".join(key): totals[key] for key in sorted(totals)}
-    for name, total in (rows | {"all": everything, "control: no live safeguards": control}).items():
+    for name, total in (rows | {"all": everything, "control: safeguards off": control}).items():
         print(f"{name:36}", *(f"{total[key]:{len(key)}}" for key in columns), sep="  ")
     return any(everything[key] for key in UNSAFE)
 

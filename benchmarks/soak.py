@@ -88,7 +88,8 @@ def main():
     memory, threads, descriptors = settled.max(axis=0) - settled[0]
     print(f"{hours} hours in {elapsed_s:.0f} s: {engine.counts}")
     print(
-        f"After the first hour: {memory:+.2f} MB, {threads:+.0f} threads, {descriptors:+.0f} descriptors"
+        f"After the first hour: {memory:+.2f} MB, "
+        f"{threads:+.0f} threads, {descriptors:+.0f} descriptors"
     )
     print(f"Largest relative difference from SciPy's features of the last window: {error:.1e}")
     return int(memory >= MAX_GROWTH_MB or threads > 0 or descriptors > 0 or not error < 1e-9)

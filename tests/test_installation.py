@@ -1,4 +1,3 @@
-import os
 import shutil
 import subprocess
 import sys
@@ -46,4 +45,4 @@ def test_the_demo_runs_when_installed_outside_the_checkout(processes, tmp_path, 
     demo = processes.start(target / "bin" / "streamd", "demo", "--seconds", 5, env=env)
     status, output, _ = demo.finish()
     assert (status, "synthetic" in output, "confidence" in output) == (0, True, True)
-    assert os.listdir(tmp_path / "cache")
+    assert any((tmp_path / "cache").iterdir())

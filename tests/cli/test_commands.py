@@ -114,9 +114,7 @@ def test_without_liblsl_the_remedy_is_named_and_the_rest_works(folder, processes
 
 
 def test_doctor(cli):
-    status, output, _ = cli(
-        "doctor", "--json", "--plux-module", ROOT / "tests/support/plux_stand_in"
-    )
+    _, output, _ = cli("doctor", "--json", "--plux-module", ROOT / "tests/support/plux_stand_in")
     verdicts = {finding["topic"]: finding["verdict"] for finding in json.loads(output)}
     assert set(verdicts) == {"liblsl", "ports", "bluetooth", "plux", "cache"}
     assert [verdicts[topic] for topic in ("liblsl", "plux", "cache")] == ["ok"] * 3

@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -89,19 +91,17 @@ def test_a_full_buffer_skips_new_frames(start, held):
 def test_bytes_may_be_cut_anywhere(inputs, cuts):
     content, decoder = b"".join(numbered_frames(100, inputs)), FrameDecoder(inputs)
     edges = [0, *sorted(cuts), len(content)]
-    runs = [
-        run for a, b in zip(edges, edges[1:], strict=False) for run in decoder.feed(content[a:b])
-    ]
+    runs = [run for a, b in pairwise(edges) for run in decoder.feed(content[a:b])]
     assert timeline(runs) == list(range(100))
 
 
 @given(st.integers(1, 6), st.integers(0, 63))
-def test_one_flipped_bit_loses_one_frame(inputs, bit):
+def test_one_flipped_bit_loses_that_frame_and_its_neighbours(inputs, bit):
     frames = numbered_frames(40, inputs)
     damaged = bytearray(frames[20])
     damaged[bit // 8 % len(damaged)] ^= 1 << bit % 8
     runs = FrameDecoder(inputs).feed(b"".join([*frames[:20], damaged, *frames[21:]]))
-    assert timeline(runs) == [*range(20), None, *range(21, 40)]
+    assert timeline(runs) == [*range(19), None, None, None, *range(22, 39)]
 
 
 @pytest.mark.parametrize("lost", [1, 7, 15])
@@ -115,7 +115,7 @@ def test_lost_frames_are_counted(lost):
 def test_long_damage_is_counted_past_the_wrap_of_the_counter(filler):
     frames = numbered_frames(100)
     runs = FrameDecoder(2).feed(b"".join([*frames[:20], filler * 4 * 50, *frames[70:]]))
-    assert timeline(runs) == [*range(20), *[None] * 50, *range(70, 100)]
+    assert timeline(runs) == [*range(19), *[None] * 52, *range(71, 99)]
 
 
 @pytest.mark.parametrize("inputs", range(1, 7))
@@ -124,13 +124,28 @@ def test_a_constant_signal_joined_at_any_byte_aligns_rightly(inputs, value):
     content = b"".join(encode_frame(i, 0, [value] * inputs) for i in range(40))
     for offset in range(1, FRAME_BYTES[inputs - 1]):
         ((_, samples),) = FrameDecoder(inputs).feed(content[offset:])
-        assert samples[:, 0].tolist() == [value] * 39
+        assert samples[:, 0].tolist() == [value] * 38
 
 
-@pytest.mark.parametrize(("fault", "lost"), [("corrupt@0.05:1", 1), ("drop@0.05:9", 9)])
-def test_injected_faults(fault, lost):
+@pytest.mark.parametrize(
+    ("fault", "first", "lost"), [("corrupt@0.05:1", 49, 3), ("drop@0.05:9", 50, 9)]
+)
+def test_injected_faults(fault, first, lost):
     board = Board(np.tile(np.arange(100)[:, None], 6), faults=[Fault.parse(fault)])
     board.receive(b"\x05", 0)
     board.advance(1)
     runs = FrameDecoder(1).feed(bytes(board.outbox))
-    assert timeline(runs) == [*range(50), *[None] * lost, *range(50 + lost, 100)]
+    assert timeline(runs)[:90] == [*range(first), *[None] * lost, *range(first + lost, 90)]
+
+
+@pytest.mark.parametrize("inputs", [1, 2, 6])
+def test_no_slipped_byte_ever_becomes_a_sample(inputs):
+    frames = numbered_frames(12, inputs)
+    ((_, truth),) = FrameDecoder(inputs).feed(b"".join(frames))
+    content, length = b"".join(frames), len(frames[0])
+    for at in range(5 * length, 6 * length):
+        insertions = (content[:at] + bytes([byte]) + content[at:] for byte in range(256))
+        for slipped in (content[:at] + content[at + 1 :], *insertions):
+            decoded = np.vstack([samples for _, samples in FrameDecoder(inputs).feed(slipped)])
+            assert len(decoded) >= 7
+            assert set(map(tuple, decoded)) <= set(map(tuple, truth))

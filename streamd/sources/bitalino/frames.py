@@ -17,6 +17,8 @@ FRAME_BYTES = (3, 4, 6, 7, 8, 8)
 
 # One good CRC happens at 6% of wrong offsets in real EMG, and at most of them in a constant.
 _FRAMES_TO_ALIGN = 3
+# For how long after damage every frame needs a good successor, at the cost of its latency.
+_WARY_FRAMES = 1000
 _READ_ONLY_BYTES = "Array(u1, 1, 'C', readonly=True)"
 
 
@@ -79,44 +81,67 @@ def _decode(data: Bytes, at: int, length: int, counter: int, out: Samples) -> in
 
 
 class FrameDecoder:
-    """Turns bytes, cut anywhere, into runs of samples. It realigns after damage."""
+    """Turns bytes, cut anywhere, into runs of samples. It realigns after damage.
+
+    A damaged frame passes a 4-bit CRC one time in 16, and a single wild sample can look like a
+    contraction. So the frame on either side of any damage is given up too.
+    """
 
     def __init__(self, input_count: int) -> None:
         warm_up()
         self._inputs, self._length = input_count, FRAME_BYTES[input_count - 1]
-        self._pending = b""
+        self._data = b""
+        self._at = 0
         self._counter: int | None = None  # That of the next frame.
         self._aligned = False
-        self._skipped_bytes = 0
+        self._lost = self._skipped_bytes = self._wary_frames = 0
 
     def feed(self, received: bytes) -> list[Run]:
-        content = self._pending + received
-        data, at, length = np.frombuffer(content, np.uint8), 0, self._length
+        self._data, self._at = self._data[self._at :] + received, 0
+        data = np.frombuffer(self._data, np.uint8)
         runs: list[Run] = []
-        while len(data) - at >= length:
-            lost = 0
-            if not self._aligned:
-                found = _align(data, at, length)
-                resume = found if found >= 0 else max(at, len(data) - _FRAMES_TO_ALIGN * length + 1)
-                self._skipped_bytes += resume - at
-                at = resume
-                if found < 0:
-                    break
-                lost = self._resume(content[at + length - 1] >> 4)
-            counter = self._counter or 0
-            samples = np.empty(((len(data) - at) // length, self._inputs), np.int16)
-            count = _decode(data, at, length, counter, samples)
-            if count:
-                runs.append((lost, samples[:count]))
-            at += count * length
-            self._counter = (counter + count) % COUNTER_PERIOD
-            self._aligned = count == len(samples)
-        self._pending = content[at:]
+        while self._aligned or self._realign(data):
+            if len(samples := self._take_frames(data)):
+                runs.append((self._lost, samples))
+                self._lost = 0
+            if self._aligned:
+                break
         return runs
 
-    def _resume(self, counter: int) -> int:
-        """How many frames were lost. The counter wraps, so the bytes skipped supply the wraps."""
-        lost = 0 if self._counter is None else (counter - self._counter) % COUNTER_PERIOD
-        wraps = round((self._skipped_bytes / self._length - lost) / COUNTER_PERIOD)
-        self._counter, self._skipped_bytes = counter, 0
-        return lost + COUNTER_PERIOD * max(wraps, 0)
+    def _take_frames(self, data: Bytes) -> Samples:
+        length, counter = self._length, self._counter or 0
+        samples = np.empty(((len(data) - self._at) // length, self._inputs), np.int16)
+        count = _decode(data, self._at, length, counter, samples)
+        self._aligned = count == len(samples)
+        end = self._at + count * length
+        following = self._data[end : end + length]
+        # A whole frame out of sequence means loss without damage. Zeros always pass the CRC.
+        if not self._aligned and not (any(following) and crc_is_good(following)):
+            self._wary_frames = _WARY_FRAMES
+        if self._wary_frames:  # The newest frame waits for a good one to follow it.
+            count = max(count - 1, 0)
+            self._wary_frames = max(self._wary_frames - count, 0)
+        self._at += count * length
+        self._counter = (counter + count) % COUNTER_PERIOD
+        return samples[:count]
+
+    def _realign(self, data: Bytes) -> bool:
+        length, found = self._length, _align(data, self._at, self._length)
+        if found < 0:
+            self._skip_to(max(self._at, len(data) - _FRAMES_TO_ALIGN * length + 1))
+            return False
+        self._skip_to(found)
+        if self._skipped_bytes:
+            self._skip_to(found + length)
+        counter = self._data[self._at + length - 1] >> 4
+        if self._counter is not None:
+            # The counter wraps, so the bytes that were skipped supply the number of wraps.
+            lost = (counter - self._counter) % COUNTER_PERIOD
+            wraps = round((self._skipped_bytes / length - lost) / COUNTER_PERIOD)
+            self._lost += lost + COUNTER_PERIOD * max(wraps, 0)
+        self._counter, self._skipped_bytes, self._aligned = counter, 0, True
+        return True
+
+    def _skip_to(self, position: int) -> None:
+        self._skipped_bytes += position - self._at
+        self._at = position

@@ -1,0 +1,60 @@
+"""Runs the examples in the docs, as docs/development.md describes."""
+
+import os
+import re
+import signal
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import pytest
+
+from tests.support import ROOT, unique_name, wait_for
+
+PAGES = sorted(
+    path for folder in (".", "docs", "models", "hardware") for path in (ROOT / folder).glob("*.md")
+)
+
+
+def blocks(page):
+    return re.findall(r"(?ms)^```(sh|python|toml)\n(.*?)^```$", page.read_text())
+
+
+@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
+def test_examples(page, processes, tmp_path, request):
+    env = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    for language, code in blocks(page):
+        if named := re.match(r"# (\S+\.\w+)\n", code):
+            (tmp_path / named[1]).write_text(code)
+            continue
+        if "STREAMD_DATA" in code:
+            env["STREAMD_DATA"] = str(request.getfixturevalue("data"))
+        command = {"sh": ["bash", "-ec", code + "wait"], "python": [sys.executable, "-c", code]}
+        example = processes.start(*command[language], env=env, start_new_session=True)
+        try:
+            status, _, log = example.finish()
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(example.pid, signal.SIGKILL)
+        assert status == 0, code
+        assert not re.search("^error: |Traceback", log, re.MULTILINE), code
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for name, anchor in re.findall(r"\]\(([^)#:]*)#?([\w-]*)\)", page.read_text()):
+        target = page.parent / name if name else page
+        assert target.exists()
+        if anchor:
+            titles = re.findall(r"(?m)^#+ (.*)", target.read_text())
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+def test_the_reference_controller_stops_by_itself_when_the_daemon_is_killed(processes):
+    name, (_, code) = unique_name(), blocks(ROOT / "docs" / "controllers.md")[0]
+    controller = processes.start(sys.executable, "-c", code, name)
+    daemon = processes.streamd("run", "--model", "fist", "--source", "synthetic:", "--name", name)
+    wait_for(lambda: controller.output.endswith("strong-fist\n"))
+    daemon.kill()
+    wait_for(lambda: controller.output.endswith("strong-fist\nstop\n"))
+    assert controller.poll() is None
