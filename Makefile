@@ -24,6 +24,7 @@ bench: .venv/installed
 	$(BIN)/python -m benchmarks.faults
 	$(BIN)/python -m benchmarks.stop_latency
 	$(BIN)/python -m benchmarks.soak
+	$(BIN)/python -m benchmarks.reading
 
 models: .venv/installed
 	@test -n "$(STREAMD_DATA)" || { echo "Set STREAMD_DATA; see docs/development.md."; exit 2; }

@@ -13,6 +13,8 @@ MAX_WINDOW_SHARES = 10_000_000  # Feature values times hops in a window.
 MAX_MODEL_BYTES = 256 * 2**20
 MAX_SETTINGS_BYTES = 2**20
 MAX_RECORDING_VALUES = 2**30
+MAX_FILE_BYTES = 16 * 2**30
+MAX_LABEL_FILE_BYTES = 256 * 2**20
 
 # Larger values count as a gap, like infinity: their powers would overflow in the features.
 MAX_SAMPLE_VALUE = 1e15

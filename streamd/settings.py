@@ -16,12 +16,15 @@ from streamd.text import decode
 T = TypeVar("T")
 Table = dict[str, Any]
 
+# Pasting from a web page can put no-break spaces around the equals sign.
+_PASTED_SPACE = re.compile("(?<==)\u00a0|\u00a0(?==)")
+
 
 def read_toml(path: Path, what: str) -> Table:
     """The file's tables, with keys in lower case."""
     text = decode(read_limited(path, MAX_SETTINGS_BYTES, what))
     try:
-        table: Table = _lower_keys(tomllib.loads(text))
+        table: Table = _lower_keys(tomllib.loads(_PASTED_SPACE.sub(" ", text)))
     except (ValueError, RecursionError) as error:
         raise StreamdError(
             f"{path} is not valid TOML ({reason(error)}); write `key = value`, with text in "

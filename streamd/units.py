@@ -35,18 +35,23 @@ class Scale:
 
 
 class Unit(str):
-    """A unit's name, such as `mV` or `counts`, with each channel's conversion where known."""
+    """A unit's name, such as `mV` or `counts`, with each channel's conversion where known.
 
-    scales: tuple[Scale, ...]
+    Channels in different units have their names joined by slashes, one for each.
+    """
 
-    def __new__(cls, name: str, scales: tuple[Scale, ...] = ()) -> "Unit":
+    scales: tuple[Scale | None, ...]
+
+    def __new__(cls, name: str, scales: tuple[Scale | None, ...] = ()) -> "Unit":
         unit = super().__new__(cls, name)
         unit.scales = scales
         return unit
 
     def select(self, columns: tuple[int, ...]) -> "Unit":
         """The unit of some of the channels."""
-        return Unit(self, tuple(self.scales[c] for c in columns) if self.scales else ())
+        names = self.split("/")
+        name = self if len(names) != len(self.scales) else _joined([names[c] for c in columns])
+        return Unit(name, tuple(self.scales[c] for c in columns) if self.scales else ())
 
 
 def voltage_name(text: str) -> str | None:
@@ -56,11 +61,13 @@ def voltage_name(text: str) -> str | None:
 
 def declared_unit(names: list[str]) -> Unit | None:
     """The unit of channels whose units a file or stream names, one name for each."""
-    voltages = [voltage_name(name) for name in names]
-    label = "/".join(dict.fromkeys(v or n.strip() for v, n in zip(voltages, names, strict=True)))
-    if all(voltages):
-        return Unit(label, tuple(Scale(_MV_PER_UNIT[v]) for v in voltages if v))
-    return Unit(label) if label.strip("/") else None
+    names = [voltage_name(name) or name.strip().replace("/", " per ") for name in names]
+    scales = tuple(Scale(_MV_PER_UNIT[n]) if n in _MV_PER_UNIT else None for n in names)
+    return Unit(_joined(names), scales) if any(names) else None
+
+
+def _joined(names: list[str]) -> str:
+    return (names[0] if len(set(names)) == 1 else "/".join(names)) or "?"
 
 
 def as_unit(unit: str | None, channel_count: int) -> Unit | None:
@@ -87,7 +94,9 @@ def conversion(source: Unit | None, target: Unit | None) -> tuple[Floats, Floats
         return None
     if source.scales == target.scales:
         return None
-    pairs = list(zip(source.scales, target.scales, strict=True))
-    gain = np.array([s.mv_per_step / t.mv_per_step for s, t in pairs])
-    offset = np.array([t.zero - s.zero * s.mv_per_step / t.mv_per_step for s, t in pairs])
+    gain, offset = np.ones(len(source.scales)), np.zeros(len(source.scales))
+    for channel, (old, new) in enumerate(zip(source.scales, target.scales, strict=True)):
+        if old and new:
+            gain[channel] = old.mv_per_step / new.mv_per_step
+            offset[channel] = new.zero - old.zero * gain[channel]
     return gain, offset

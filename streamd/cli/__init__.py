@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from streamd import __version__
-from streamd.cli import demo, doctor, emulate, evaluate, info, listen, run, status, train
+from streamd.cli import convert, demo, doctor, emulate, evaluate, info, listen, run, status, train
 from streamd.errors import StreamdError
 
-_COMMANDS = (demo, train, evaluate, run, listen, status, info, emulate, doctor)
+_COMMANDS = (demo, train, evaluate, run, listen, status, info, convert, emulate, doctor)
 _INTERRUPTED = 130
 
 

@@ -4,12 +4,10 @@ import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from streamd.errors import StreamdError
 from streamd.runtime import LIVE_NAME, REPLAY_NAME
-
-if TYPE_CHECKING:
-    from streamd.recordings import Recording
 
 Commands = Any
 """What `add_subparsers` returns, whose type is private to argparse."""
@@ -68,19 +66,14 @@ def add_network(parser: ArgumentParser) -> None:
     )
 
 
-def add_reading(parser: ArgumentParser) -> None:
-    group = parser.add_argument_group("reading recordings")
-    group.add_argument("--rate", type=positive, metavar="HZ", help="for files that do not state it")
-    group.add_argument("--device", help="which of a file's devices or runs, by name or position")
-    group.add_argument(
-        "--channels", metavar="A,B", help="the channels to use, by name or by position from 1"
-    )
+def add_force(parser: ArgumentParser) -> None:
+    parser.add_argument("--force", action="store_true", help="replace the output if it exists")
 
 
-def read_recording(path: str, options: Namespace) -> "Recording":
-    from streamd.recordings import read
-    from streamd.stream import find_channels, split_names
-
-    recording = read(path, options.rate, options.device)
-    columns = find_channels(split_names(options.channels), recording.channels, path)
-    return recording.select(columns) if columns else recording
+def check_output(options: Namespace, *suffixes: str) -> None:
+    if options.output.suffix.lower() not in suffixes:
+        raise StreamdError(
+            f"Cannot write {options.output}; end its name in {' or '.join(suffixes)}."
+        )
+    if options.output.exists() and not options.force:
+        raise StreamdError(f"{options.output} exists; choose another name, or add --force.")

@@ -11,11 +11,12 @@ from typing import TYPE_CHECKING
 from streamd.cli.arguments import (
     Commands,
     add_command,
+    add_force,
     add_network,
-    add_reading,
+    check_output,
     positive,
-    read_recording,
 )
+from streamd.cli.reading import add_reading, read_recording
 from streamd.errors import StreamdError
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ def add_commands(commands: Commands) -> None:
         metavar="AT:SECONDS",
         help="lose the signal from this second on, for this long; repeatable",
     )
-    parser.add_argument("--force", action="store_true", help="replace the file if it exists")
+    add_force(parser)
 
 
 def _add_signal(parser: ArgumentParser) -> None:
@@ -173,10 +174,9 @@ def synthesize(options: Namespace) -> None:
     from streamd.recordings.numpy_files import write_npz
     from streamd.sources import synthetic
 
-    if options.output.suffix != ".npz" or options.seed < 0:
-        raise StreamdError("Give a file name that ends in .npz, and a seed of 0 or more.")
-    if options.output.exists() and not options.force:
-        raise StreamdError(f"{options.output} exists; choose another name, or add --force.")
+    check_output(options, ".npz")
+    if options.seed < 0:
+        raise StreamdError("The seed cannot be negative; give 0 or more.")
     take = synthetic.synthesize(
         options.seconds, options.rate, options.channels, options.seed, options.mains
     )

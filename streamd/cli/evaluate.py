@@ -2,8 +2,9 @@
 
 from argparse import Namespace
 
-from streamd.cli.arguments import Commands, add_command, add_json, add_reading, read_recording
+from streamd.cli.arguments import Commands, add_command, add_json
 from streamd.cli.printing import print_fields, print_json, print_table
+from streamd.cli.reading import add_reading, read_recording
 
 
 def add_commands(commands: Commands) -> None:

@@ -5,8 +5,10 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from streamd.cli.arguments import Commands, add_command, add_json, add_reading, read_recording
+from streamd.cli.arguments import Commands, add_command, add_json
 from streamd.cli.printing import print_fields, print_json
+from streamd.cli.reading import add_reading, read_recording
+from streamd.errors import StreamdError
 
 if TYPE_CHECKING:
     from streamd.model import Model
@@ -18,19 +20,28 @@ Fields = list[tuple[str, object]]
 def add_commands(commands: Commands) -> None:
     parser = add_command(commands, "info", info)
     parser.add_argument("path", metavar="PATH", help="a recording, a model, or a pretrained name")
+    parser.add_argument("--plot", type=Path, metavar="FILE.png", help="draw the recording")
     add_json(parser)
     add_reading(parser)
 
 
 def info(options: Namespace) -> None:
     """Show what a recording or a model holds."""
-    if _names_a_model(options.path):
+    is_model = _names_a_model(options.path)
+    if options.plot and (is_model or options.plot.suffix.lower() != ".png"):
+        raise StreamdError("--plot draws a recording; give one, and a name that ends in .png.")
+    if is_model:
         from streamd.model import load_model
 
         model = load_model(options.path)
         facts, fields = _model_facts(model), model_fields(model)
     else:
-        facts = _recording_facts(read_recording(options.path, options))
+        recording = read_recording(options.path, options)
+        if options.plot and len(recording.samples):
+            from streamd.recordings.plot import plot
+
+            plot(recording, options.plot)
+        facts = _recording_facts(recording)
         fields = _recording_fields(facts)
     if options.json:
         print_json(facts)
@@ -102,8 +113,9 @@ def _recording_facts(recording: "Recording") -> dict[str, Any]:
         "kind": "recording",
         "rate": recording.rate,
         "channels": recording.channels,
+        "sensors": recording.sensors,
         "unit": str(recording.unit) if recording.unit else None,
-        "converts_to_mv": bool(recording.unit and recording.unit.scales),
+        "converts_to_mv": bool(recording.unit and any(recording.unit.scales)),
         "samples": len(recording.samples),
         "seconds": len(recording.samples) / recording.rate,
         "classes": recording.classes,
@@ -121,10 +133,11 @@ def _recording_fields(facts: dict[str, Any]) -> Fields:
     converts = facts["converts_to_mv"] and facts["unit"] != "mV"
     return [
         ("Channels", f"{len(facts['channels'])} ({', '.join(facts['channels'][:256])})"),
+        ("Sensors", ", ".join(facts["sensors"]) or None),
         ("Rate", f"{facts['rate']:g} Hz"),
         ("Unit", (facts["unit"] or "unknown") + (", convertible to mV" if converts else "")),
         ("Length", f"{facts['samples']:,} samples, {facts['seconds']:.6g} s"),
-        ("Classes", ", ".join(f"{name} {s:.6g} s" for name, s in seconds) or "no labels"),
+        ("Classes", ", ".join(f"{name[:40]} {s:.6g} s" for name, s in seconds[:60]) or "no labels"),
         ("Gaps", facts["gaps"] or None),
         ("Missing", f"{facts['missing_rows']:,} rows" if facts["missing_rows"] else None),
     ]

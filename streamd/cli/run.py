@@ -12,10 +12,9 @@ from streamd.cli.arguments import (
     Commands,
     add_command,
     add_network,
-    add_reading,
     positive,
-    read_recording,
 )
+from streamd.cli.reading import add_reading, read_recording
 from streamd.errors import StreamdError
 
 if TYPE_CHECKING:

@@ -5,8 +5,9 @@ import tomllib
 from argparse import ArgumentTypeError, Namespace
 from pathlib import Path
 
-from streamd.cli.arguments import Commands, add_command, add_reading, read_recording
+from streamd.cli.arguments import Commands, add_command
 from streamd.cli.printing import print_fields
+from streamd.cli.reading import add_reading, read_recording
 from streamd.errors import StreamdError
 
 _SLOW_DELAY_MS = 300

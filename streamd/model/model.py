@@ -88,7 +88,7 @@ class Model(Record, frozen=True, eq=False):
 
     front_end: FrontEnd
     unit_name: str | None
-    unit_scales: tuple[Scale, ...]
+    unit_scales: tuple[Scale | None, ...]
     stages: tuple[Stage, ...]
     classes: tuple[str, ...]
     rest_class: str | None

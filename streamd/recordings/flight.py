@@ -19,8 +19,9 @@ import numpy as np
 from streamd.arrays import Samples
 from streamd.decision import Decision, State
 from streamd.errors import StreamdError
-from streamd.limits import MAX_RECORDING_VALUES
+from streamd.recordings.options import Options, Progress
 from streamd.recordings.recording import Gap, Recording
+from streamd.recordings.sizes import check_size
 from streamd.units import Scale, Unit
 
 FORMAT_VERSION = 1
@@ -42,7 +43,7 @@ class Header(Entry, frozen=True, tag="header"):
     rate_hz: float
     channels: tuple[str, ...]
     unit_name: str | None
-    unit_scales: tuple[Scale, ...]
+    unit_scales: tuple[Scale | None, ...]
     model: bytes | None
     """The file of the model in use as this part begins."""
     continues: bool
@@ -135,39 +136,29 @@ class _Assembly:
             block = np.frombuffer(entry.data, entry.dtype).reshape(-1, len(self.header.channels))
             self.blocks.append(block)
             self.rows += len(block)
-            if self.rows * block.shape[1] > MAX_RECORDING_VALUES:
-                raise StreamdError(
-                    f"The run holds over {MAX_RECORDING_VALUES:,} values; open its files singly."
-                )
+            check_size([self.rows, block.shape[1]], "The run")
         elif isinstance(entry, Loss):
             self.gaps.append(Gap(self.rows, entry.lost))
         elif isinstance(entry, Swap):
             self.gaps.append(Gap(self.rows, None, entry.model))
 
 
-def read_flight(path: Path, run: str | int | None) -> Recording:
-    """One file, or one run of a folder: the only one, or that with this name or position."""
-    if not path.is_dir():
-        return _read_run([path], str(path))
-    runs = runs_in(path)
-    names = list(runs)
-    choices = dict(zip(names, names, strict=True)) | {str(k + 1): n for k, n in enumerate(names)}
+def read_flight(path: Path, options: Options, progress: Progress) -> Recording:
+    """One file, or one run of a folder, where the device `last` is the newest."""
+    runs = runs_in(path) if path.is_dir() else {path.name: [path]}
     if not runs:
         raise StreamdError(f"{path} is a folder with no flight recording in it; give a file.")
-    if (run is None and len(runs) == 1) or run == "last":
-        return _read_run(runs[names[-1]], str(path))
-    if str(run) not in choices:
-        raise StreamdError(
-            f"{path} holds {len(runs)} runs, the newest being {names[-1]}; choose one with "
-            "--device, by name, by position from 1, or as `last`."
-        )
-    return _read_run(runs[choices[str(run)]], str(path))
+    run = -1 if options.device == "last" else options.choose_device(list(runs), str(path), "runs")
+    recording = _read_run(list(runs.values())[run], str(path), progress)
+    options.settle_rate(recording.rate, str(path))
+    return recording
 
 
-def _read_run(paths: list[Path], name: str) -> Recording:
+def _read_run(paths: list[Path], name: str, progress: Progress) -> Recording:
     """Join the parts of one run. Where parts are missing, the windows are put back in step."""
     assembly, previous = _Assembly(), None
-    for path in paths:
+    for done, path in enumerate(paths):
+        progress(done / len(paths))
         found = FILE_NAME.fullmatch(path.name)
         part = int(found["part"]) if found else 0
         for entry in entries(path):

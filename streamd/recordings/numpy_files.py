@@ -2,6 +2,7 @@
 
 import math
 import zipfile
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,11 +12,13 @@ from numpy.lib import format as npy
 from streamd.arrays import Samples
 from streamd.errors import StreamdError
 from streamd.files import PathLike, replacing
-from streamd.limits import MAX_RECORDING_VALUES
+from streamd.recordings.options import Options, Progress
 from streamd.recordings.recording import Gap, Recording
+from streamd.recordings.sizes import check_size
+from streamd.recordings.variables import Variables, from_variables
 from streamd.units import Scale, Unit, declared_unit
 
-_TAKE_KEYS = ("emg", "rate", "label", "classes", "channels", "unit", "unit_scales", "gaps")
+_TAKE_KEYS = {"classes", "channels", "unit", "unit_scales", "sensors", "gaps"}
 
 
 def load_array(file: IO[bytes], size_bytes: int, name: str) -> Samples:
@@ -28,56 +31,68 @@ def load_array(file: IO[bytes], size_bytes: int, name: str) -> Samples:
             f"{name} holds pickled Python objects, which are never opened; "
             "save plain arrays of numbers or strings."
         )
-    values = math.prod(shape)
-    if values > MAX_RECORDING_VALUES or values * dtype.itemsize > 8 * MAX_RECORDING_VALUES:
-        raise StreamdError(
-            f"{name} declares {values:,} values, and the limit is {MAX_RECORDING_VALUES:,}; "
-            "split the recording."
-        )
-    if values * dtype.itemsize > size_bytes - file.tell():
+    check_size(shape, name, max(dtype.itemsize, 1))
+    if math.prod(shape) * dtype.itemsize > size_bytes - file.tell():
         raise StreamdError(f"{name} has been cut short; copy it again.")
     file.seek(0)
     return npy.read_array(file, allow_pickle=False)
 
 
-def read_npy(path: Path, rate: float | None) -> Recording:
+def load_npy(path: Path) -> Samples:
     with path.open("rb") as file:
-        samples = load_array(file, path.stat().st_size, str(path))
-    return Recording(samples, _rate(None, rate, path), name=str(path))
+        return load_array(file, path.stat().st_size, str(path))
 
 
-def read_npz(path: Path, rate: float | None) -> Recording:
+def read_npy(path: Path, options: Options, _: Progress) -> Recording:
+    return from_variables({"emg": load_npy(path)}, options, str(path))
+
+
+def read_npz(path: Path, options: Options, progress: Progress) -> Recording:
     arrays = {}
     with zipfile.ZipFile(path) as archive:
-        for member in archive.infolist():
-            if (key := member.filename.removesuffix(".npy")) in _TAKE_KEYS:
-                with archive.open(member) as file:
-                    arrays[key] = load_array(file, member.file_size, str(path))
-    if "emg" not in arrays:
-        raise StreamdError(f"{path} has no array named 'emg'; save the signal under that name.")
-    samples = arrays["emg"]
-    unit = None
+        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        if not members:
+            raise StreamdError(f"{path} is a spreadsheet or an archive; save or unpack it as CSV.")
+        check_size([sum(member.file_size for member in members) // 8], str(path))
+        for member in members:
+            with archive.open(member) as file:
+                arrays[member.filename[:-4]] = load_array(file, member.file_size, str(path))
+            progress(None)
+    if "emg" in arrays and arrays.keys() & _TAKE_KEYS and options.label_column is None:
+        options.require_one_device(str(path))
+        take = from_arrays({"rate": np.array(options.rate or 1.0)} | arrays, str(path))
+        return replace(
+            take, rate=options.settle_rate(take.rate if "rate" in arrays else None, str(path))
+        )
+    return from_variables(
+        {k: v for k, v in arrays.items() if k not in _TAKE_KEYS}, options, str(path)
+    )
+
+
+def from_arrays(arrays: Variables, name: str) -> Recording:
+    samples, unit = arrays["emg"], None
     if "unit" in arrays:
-        name = _names(arrays["unit"])[0]
-        scales = tuple(Scale(*row) for row in arrays.get("unit_scales", np.zeros(0)).tolist())
-        count = samples.shape[1] if samples.ndim == 2 else 1
-        unit = Unit(name, scales) if scales else declared_unit([name] * count)
+        rows = arrays.get("unit_scales", np.zeros(0)).tolist()
+        scales = tuple(None if math.isnan(step) else Scale(step, zero) for step, zero in rows)
+        count, unit_name = samples.shape[1] if samples.ndim == 2 else 1, _names(arrays["unit"])[0]
+        unit = Unit(unit_name, scales) if scales else declared_unit([unit_name] * count)
     return Recording(
         samples,
-        _rate(float(arrays["rate"].item()) if "rate" in arrays else None, rate, path),
+        float(arrays["rate"].item()),
         channels=_names(arrays.get("channels")),
         unit=unit,
         labels=arrays.get("label", np.zeros(0, np.int64)),
         classes=_names(arrays.get("classes")),
-        name=str(path),
+        name=name,
         gaps=tuple(
             Gap(int(row), None if lost < 0 else int(lost))
             for row, lost in arrays.get("gaps", np.zeros(0)).tolist()
         ),
+        sensors=_names(arrays.get("sensors")),
     )
 
 
-def write_npz(recording: Recording, path: PathLike) -> None:
+def to_arrays(recording: Recording) -> dict[str, Any]:
     arrays: dict[str, Any] = {
         "emg": recording.samples,
         "rate": recording.rate,
@@ -87,23 +102,21 @@ def write_npz(recording: Recording, path: PathLike) -> None:
     }
     if recording.unit:
         arrays["unit"] = str(recording.unit)
-        arrays["unit_scales"] = [(s.mv_per_step, s.zero) for s in recording.unit.scales]
+        arrays["unit_scales"] = [
+            (s.mv_per_step, s.zero) if s else (math.nan, math.nan) for s in recording.unit.scales
+        ]
     if recording.gaps:
         arrays["gaps"] = [(g.row, -1 if g.lost is None else g.lost) for g in recording.gaps]
+    if recording.sensors:
+        arrays["sensors"] = recording.sensors
+    return arrays
+
+
+def write_npz(recording: Recording, path: PathLike) -> None:
     with replacing(path) as file:
-        np.savez_compressed(file, **arrays)
+        np.savez_compressed(file, **to_arrays(recording))
 
 
 def _names(array: Samples | None) -> tuple[str, ...]:
     names = [] if array is None else array.ravel().tolist()
     return tuple(name.decode() if isinstance(name, bytes) else str(name) for name in names)
-
-
-def _rate(stated: float | None, given: float | None, path: Path) -> float:
-    if stated is None:
-        if given is None:
-            raise StreamdError(f"{path} does not state its sampling rate; give it with --rate.")
-        return given
-    if given is not None and not math.isclose(stated, given, rel_tol=1e-6):
-        raise StreamdError(f"{path} is at {stated:g} Hz, not {given:g} Hz; leave out --rate.")
-    return stated

@@ -10,7 +10,7 @@ import numpy as np
 from streamd.arrays import Ints, Samples
 from streamd.errors import StreamdError
 from streamd.stream import StreamSpec, numbered_channels
-from streamd.units import Unit, as_unit
+from streamd.units import Unit, as_unit, conversion
 
 UNLABELLED = -1
 
@@ -41,13 +41,15 @@ class Recording:
     name: str = "the recording"
     gaps: tuple[Gap, ...] = ()
     """Losses that left no rows behind, in order."""
+    sensors: tuple[str, ...] = ()
+    """What each channel measures, where the file says."""
 
     def __post_init__(self) -> None:
         samples = _checked_samples(self.samples, self.name)
         count = samples.shape[1]
         if not (isinstance(self.rate, Real) and 0 < self.rate < math.inf):
             raise StreamdError(f"The rate of {self.name} is {self.rate}; give a positive number.")
-        if len(self.channels) not in (0, count):
+        if {len(self.channels), len(self.sensors)} - {0, count}:
             raise StreamdError(
                 f"There are {len(self.channels)} channel names for the {count} channels of "
                 f"{self.name}; give one name for each."
@@ -79,7 +81,31 @@ class Recording:
             samples=self.samples[:, list(columns)],
             channels=tuple(self.channels[column] for column in columns),
             unit=self.unit and self.unit.select(tuple(columns)),
+            sensors=tuple(self.sensors[column] for column in columns if self.sensors),
         )
+
+    @property
+    def unit_names(self) -> tuple[str, ...]:
+        """Each channel's unit, which is empty where it is unknown."""
+        names, count = (self.unit or "").strip("?").split("/"), len(self.channels)
+        return tuple(names if len(names) == count else ["/".join(names)] * count)
+
+    def in_millivolts(self) -> "Recording":
+        if not (self.unit and self.unit.scales and all(self.unit.scales)):
+            raise StreamdError(
+                f"Not every channel of {self.name} has a known conversion to mV; choose the EMG "
+                "with --channels, or state its --unit."
+            )
+        unit = as_unit("mV", len(self.channels))
+        gain, offset = conversion(self.unit, unit) or (1.0, 0.0)
+        return replace(self, samples=self.samples * gain + offset, unit=unit)
+
+    def positions(self, unknown_gap: int = 0) -> Ints:
+        """Each row's index when lost samples count too, `unknown_gap` of them where unknown."""
+        steps = np.ones(len(self.samples) + 1, np.int64)
+        for gap in self.gaps:
+            steps[gap.row] += (unknown_gap * bool(gap.row)) if gap.lost is None else gap.lost
+        return np.cumsum(steps[:-1]) - 1
 
     def stretches(self) -> Iterator[tuple[int | None, Samples]]:
         """Each run of rows between gaps, after the number of samples lost before it."""
@@ -125,9 +151,10 @@ def _checked_labels(given: Ints | None, rows: int, class_count: int, name: str) 
             f"The labels of {name} have shape {labels.shape}; give one for each of its "
             f"{rows} samples."
         )
-    if labels.dtype.kind not in "fiub" or not np.isin(labels, range(-1, class_count)).all():
+    is_whole = labels.dtype.kind in "iub" or (labels.dtype.kind == "f" and not (labels % 1).any())
+    if not (is_whole and labels.min() >= UNLABELLED and labels.max() < class_count):
         raise StreamdError(
             f"A label in {name} is not an index into its {class_count} classes; "
             "number the classes from 0, and use -1 for unlabelled samples."
         )
-    return labels.reshape(rows).astype(np.int64)
+    return labels.reshape(rows).astype(np.int64, copy=False)

@@ -26,11 +26,12 @@ class LslEmulator:
         info = pylsl.StreamInfo(name, "EMG", count, recording.rate, "double64", source_id)
         info.set_channel_labels(list(recording.channels))
         if recording.unit:
-            info.set_channel_units(str(recording.unit))
+            info.set_channel_units(list(recording.unit_names))
             channel = info.desc().child("channels").child("channel")
             for scale in recording.unit.scales:
-                channel.append_child_value("mv_per_step", repr(scale.mv_per_step))
-                channel.append_child_value("zero", repr(scale.zero))
+                if scale:
+                    channel.append_child_value("mv_per_step", repr(scale.mv_per_step))
+                    channel.append_child_value("zero", repr(scale.zero))
                 channel = channel.next_sibling("channel")
         self._outlet = pylsl.StreamOutlet(info, max_buffered=1)
 

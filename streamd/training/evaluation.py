@@ -11,6 +11,7 @@ from streamd.errors import StreamdError
 from streamd.model import Model
 from streamd.pipeline import Pipeline
 from streamd.recordings import UNLABELLED, Recording
+from streamd.recordings.labels import distinct, renumbering
 from streamd.training.rows import centre_positions
 from streamd.training.takes import conform
 
@@ -47,14 +48,14 @@ def decide(model: Model, take: Recording) -> list[Decision]:
 
 def evaluate(model: Model, takes: Sequence[Recording]) -> Scores:
     occurring = (t.classes[k] for t in takes for k in np.unique(t.labels) if k != UNLABELLED)
-    classes = tuple(dict.fromkeys((*model.classes, *occurring)))
+    classes = distinct((*model.classes, *occurring))
     index = {name: k for k, name in enumerate(classes)}
     columns, stops = [], 0
     for take in takes:
         decisions = decide(model, take)
         stops += sum(decision.label == STOP for decision in decisions)
         ends = np.array([decision.end for decision in decisions], np.int64)
-        renumber = np.array([*(index.get(name, UNLABELLED) for name in take.classes), UNLABELLED])
+        renumber = renumbering(take.classes, classes)
         centres = centre_positions(ends, model.front_end, model.context[1])
         columns.append(
             [

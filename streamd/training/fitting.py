@@ -96,17 +96,12 @@ def train(
 
 
 def _find_rest(classes: tuple[str, ...], named: str | None) -> int | None:
-    if named in classes:
-        return classes.index(named)
-    matches = [
-        k for k, name in enumerate(classes) if name.casefold() == (named or "rest").casefold()
-    ]
-    if len(matches) == 1:
-        return matches[0]
-    if named is not None or matches:
+    folded = [name.casefold() for name in classes]
+    if (wanted := (named or "rest").casefold()) in folded:
+        return folded.index(wanted)
+    if named is not None:
         raise StreamdError(
-            f"Cannot tell which of {', '.join(classes)} is {named or 'rest'!r}; "
-            "name one of them exactly with --rest-class."
+            f"There is no class {named!r}; give --rest-class one of {', '.join(classes)}."
         )
     _log.warning(
         "No class is called 'rest', so every decision will command a movement; "

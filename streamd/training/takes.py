@@ -1,5 +1,6 @@
 """Brings recordings to one set of channels, one unit and one list of classes."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import pairwise
@@ -13,8 +14,11 @@ from streamd.errors import MismatchError, StreamdError
 from streamd.files import PathLike
 from streamd.model.model import is_class_name
 from streamd.recordings import UNLABELLED, Recording, read
+from streamd.recordings.labels import distinct, renumbering
 from streamd.stream import StreamSpec, match_channels
 from streamd.units import conversion
+
+_log = logging.getLogger(__name__)
 
 Takes = Recording | PathLike | Iterable[Recording | PathLike]
 
@@ -47,14 +51,14 @@ def align(recordings: list[Recording]) -> list[Recording]:
     """Every take like the first, with labels that index one list of the classes that occur."""
     first = recordings[0]
     _check_limits(first)
-    used = [
-        take.classes[index]
+    used = {
+        take.classes[index].casefold()
         for take in recordings
         for index in np.unique(take.labels)
         if index != UNLABELLED
-    ]
-    listed = dict.fromkeys(name for take in recordings for name in take.classes)
-    classes = tuple(name for name in listed if name in used)
+    }
+    classes = distinct(n for take in recordings for n in take.classes if n.casefold() in used)
+    _warn_of_other_sensors(first)
     _check_classes(classes)
     takes = []
     for take in recordings:
@@ -66,10 +70,19 @@ def align(recordings: list[Recording]) -> list[Recording]:
                 f"{first.name} has {len(first.channels)} at {first.rate:g} Hz; "
                 "train on takes from one set-up."
             ) from error
-        indices = [classes.index(name) if name in classes else UNLABELLED for name in take.classes]
-        labels = np.array([*indices, UNLABELLED])[take.labels]
+        labels = renumbering(take.classes, classes)[take.labels]
         takes.append(replace(take, labels=labels, classes=classes))
     return takes
+
+
+def _warn_of_other_sensors(take: Recording) -> None:
+    for channel, sensor in zip(take.channels, take.sensors, strict=False):
+        if not sensor.upper().startswith(("EMG", "RAW")):
+            _log.warning(
+                "Channel %s is marked %s and not EMG; leave it out with --channels.",
+                channel,
+                sensor,
+            )
 
 
 def unbroken_signals(takes: list[Recording]) -> Iterator[Floats]:
@@ -99,11 +112,12 @@ def _check_classes(classes: tuple[str, ...]) -> None:
         found = f"only the class {classes[0]!r}" if len(classes) == 1 else f"{len(classes)} classes"
         raise StreamdError(
             f"The takes have {found if classes else 'no labels'}; training needs labelled "
-            f"signal for 2 to {limits.MAX_CLASSES} classes."
+            f"signal for 2 to {limits.MAX_CLASSES} classes, from the files, --labels or "
+            "--label-pattern."
         )
     for name in classes:
         if not is_class_name(name):
             raise StreamdError(
                 f"A class cannot be called {name[:120]!r}; {STOP!r} is reserved, and a name has "
-                f"1 to {limits.MAX_NAME_LENGTH} printable characters."
+                f"1 to {limits.MAX_NAME_LENGTH} printable characters, so rename it with --classes."
             )

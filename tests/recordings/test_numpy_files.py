@@ -62,7 +62,7 @@ def test_a_rate_is_never_guessed_or_overridden(tmp_path):
     [
         ({"emg": np.array([{}], object)}, "pickled"),
         ({"emg": np.zeros((2, 2, 2))}, "shape"),
-        ({"emg": np.zeros(3), "label": [0, 0]}, "one for each"),
+        ({"emg": np.zeros(3), "label": [0, 0], "classes": ["a"]}, "one for each"),
         ({"emg": np.zeros(3), "label": [0, 0, 5], "classes": ["a"]}, "not an index"),
         ({"emg": np.zeros(3), "channels": ["a", "b"]}, "2 channel names"),
         ({"emg": np.zeros(3), "rate": -1}, "positive"),

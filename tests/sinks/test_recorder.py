@@ -138,7 +138,7 @@ def test_record_saves_a_source_without_a_model(cli, tmp_path):
     assert (take.samples == synthesize(28, channel_count=3).samples[:2505]).all()
     assert take.unit.scales[2].zero == 512
     cli("record", tmp_path, *arguments[:2], "--seconds", 1)
-    with pytest.raises(StreamdError, match=r"2 runs.*--device"):
+    with pytest.raises(StreamdError, match=r"2 runs .*--device"):
         streamd.read(tmp_path)
     assert [len(streamd.read(tmp_path, device=run).samples) for run in (1, "last")] == [2505, 1000]
 

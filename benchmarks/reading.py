@@ -1,0 +1,78 @@
+"""Reads an hour of synthetic 8-channel text side by side with `numpy.loadtxt`, and a tenth of it."""
+
+import tempfile
+import time
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+
+import streamd
+
+ROWS, REPEATS = 3_600_000, 3
+MAX_RATIO, MAX_GROWTH = 1.5, 12
+
+
+def write(path, rows, kind):
+    counts = np.random.default_rng(0).normal(512, 40, (rows, 8))
+    names = ",".join(f"ch{k}" for k in range(8))
+    if kind == "counts":
+        np.savetxt(path, counts, "%d", ",", header=names, comments="")
+    else:
+        table = np.column_stack(
+            [np.arange(rows) / 1000, (counts - 512) / 313, np.arange(rows) // 5000 % 4]
+        )
+        np.savetxt(
+            path,
+            table,
+            ["%.3f", *["%.5f"] * 8, "%d"],
+            ",",
+            header=f"time,{names},label",
+            comments="",
+        )
+
+
+def seconds(read):
+    began_s = time.perf_counter()
+    read()
+    return time.perf_counter() - began_s
+
+
+def measure(path):
+    """The best times of streamd and of NumPy, taken in turn, and streamd's peak memory."""
+    readers = (
+        lambda: streamd.read(path, rate=1000),
+        lambda: np.loadtxt(path, delimiter=",", skiprows=1),
+    )
+    ours_s, theirs_s = np.min([list(map(seconds, readers)) for _ in range(REPEATS)], axis=0)
+    tracemalloc.start()
+    readers[0]()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return ours_s, theirs_s, peak
+
+
+def main():
+    missed = False
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "take.csv"
+        for kind in ("counts", "mV with times and labels"):
+            results = []
+            for rows in (ROWS // 10, ROWS):
+                write(path, rows, kind)
+                results.append(measure(path))
+            (ours_s, theirs_s, peak), (time_growth, _, memory_growth) = (
+                results[1],
+                np.divide(*results[::-1]),
+            )
+            print(
+                f"{kind}: {ours_s:.2f} s and {peak / 1e6:.0f} MB, {ours_s / theirs_s:.2f} times "
+                f"loadtxt's time; ten times the rows take {time_growth:.1f} times the time and "
+                f"{memory_growth:.1f} times the memory"
+            )
+            missed |= ours_s / theirs_s > MAX_RATIO or max(time_growth, memory_growth) > MAX_GROWTH
+    return int(missed)
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

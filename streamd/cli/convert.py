@@ -1,0 +1,36 @@
+"""`streamd convert`."""
+
+from argparse import Namespace
+from importlib import import_module
+from pathlib import Path
+
+from streamd.cli.arguments import Commands, add_command, add_force, check_output
+from streamd.cli.reading import add_reading, read_recording
+from streamd.errors import StreamdError
+
+_WRITERS = {
+    ".npz": ("numpy_files", "write_npz"),
+    ".csv": ("text.writer", "write_csv"),
+    ".edf": ("edf", "write_edf"),
+}
+
+
+def add_commands(commands: Commands) -> None:
+    parser = add_command(commands, "convert", convert)
+    parser.add_argument("file", metavar="FILE", help="a recording in any format")
+    parser.add_argument("output", type=Path, metavar="OUTPUT", help="ending in .npz, .csv or .edf")
+    parser.add_argument("--mv", action="store_true", help="write millivolts, not native values")
+    add_force(parser)
+    add_reading(parser)
+
+
+def convert(options: Namespace) -> None:
+    """Write a recording, with its labels, as .npz, CSV or EDF+."""
+    check_output(options, *_WRITERS)
+    recording = read_recording(options.file, options)
+    if not len(recording.samples):
+        raise StreamdError(f"There are no samples in {options.file}; check the file.")
+    module, function = _WRITERS[options.output.suffix.lower()]
+    write = getattr(import_module(f"streamd.recordings.{module}"), function)
+    write(recording.in_millivolts() if options.mv else recording, options.output)
+    print(f"Wrote {len(recording.samples) / recording.rate:g} s to {options.output}.")

@@ -1,0 +1,74 @@
+"""The flags for reading recordings, which every command that takes a file shares."""
+
+import sys
+import time
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from typing import TYPE_CHECKING
+
+from streamd.cli.arguments import positive
+from streamd.cli.printing import printable
+
+if TYPE_CHECKING:
+    from streamd.recordings import Recording
+
+_KEYWORDS = (
+    *("rate", "device", "channels", "unit", "rows", "decimal", "time_unit"),
+    *("labels", "label_column", "label_pattern", "label_frame", "classes", "trim"),
+)
+_QUIET_S, _REDRAW_S, _NEW_LINE_S = 1.0, 0.2, 5.0
+
+
+def add_reading(parser: ArgumentParser) -> None:
+    add = parser.add_argument_group("reading the signal").add_argument
+    add("--rate", type=positive, metavar="HZ", help="for files that do not state it")
+    add("--device", help="which of a file's devices, streams or arrays, by name or position from 1")
+    add("--channels", metavar="A,B", help="the channels to use, by name or position from 1")
+    add("--unit", help="V, mV, uV or nV, for files that do not state it")
+    add("--rows", choices=("samples", "channels", "trials"), help="what a matrix's rows are")
+    add("--decimal", choices=(".", ","), metavar=".|,", help="the decimal mark, if it is unclear")
+    add("--time-unit", choices=("s", "ms", "us", "ns"), help="of a time column that states none")
+    add = parser.add_argument_group("reading the labels").add_argument
+    add("--label-column", metavar="NAME", help="a column, variable or marker stream; or none")
+    add("--labels", metavar="FILE", help="a table of events, or one label for each frame")
+    add("--label-frame", type=int, metavar="SAMPLES", help="the length of those frames")
+    add("--label-pattern", metavar="PATTERN", help="from the path: '{label}_*' or '{label}/*'")
+    add("--classes", type=_renames, metavar="0=rest,1=open", help="rename classes; OLD= drops one")
+    add("--trim", action="store_true", help="unlabel each movement's leading and trailing rest")
+
+
+def read_recording(path: str, options: Namespace) -> "Recording":
+    from streamd.recordings import read
+
+    meter = _Meter(printable(path))
+    try:
+        return read(path, progress=meter.show, **{key: getattr(options, key) for key in _KEYWORDS})
+    finally:
+        meter.clear()
+
+
+def _renames(text: str) -> dict[str, str]:
+    pairs = [pair.partition("=") for pair in text.split(",")]
+    if not all(old.strip() and equals for old, equals, _ in pairs):
+        raise ArgumentTypeError(f"{text!r} is not a list of OLD=NEW")
+    return {old.strip(): new.strip() for old, _, new in pairs}
+
+
+class _Meter:
+    """Silent for a short read. It redraws one line on a terminal, and adds lines to a log."""
+
+    def __init__(self, name: str) -> None:
+        self._name, self._began_s, self._drawn = name, time.monotonic(), False
+        self._next_s = self._began_s + _QUIET_S
+
+    def show(self, share: float | None) -> None:
+        now_s, on_terminal = time.monotonic(), sys.stderr.isatty()
+        if now_s < self._next_s:
+            return
+        self._next_s, self._drawn = now_s + (_REDRAW_S if on_terminal else _NEW_LINE_S), on_terminal
+        done = f"{now_s - self._began_s:.0f} s" if share is None else f"{share:.0%}"
+        end = "\x1b[K\r" if on_terminal else "\n"
+        print(f"Reading {self._name}: {done}", end=end, file=sys.stderr, flush=True)
+
+    def clear(self) -> None:
+        if self._drawn:
+            print("\x1b[K", end="", file=sys.stderr, flush=True)

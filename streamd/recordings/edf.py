@@ -1,0 +1,167 @@
+"""EDF, EDF+ and BDF, with their annotations."""
+
+import logging
+import math
+import re
+from dataclasses import replace
+from fractions import Fraction
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import edfio
+import numpy as np
+
+from streamd.arrays import Floats
+from streamd.errors import StreamdError
+from streamd.files import PathLike, replacing
+from streamd.recordings import labels
+from streamd.recordings.options import Options, Progress
+from streamd.recordings.recording import UNLABELLED, Gap, Recording
+from streamd.recordings.roles import Role, role_of
+from streamd.recordings.sizes import check_size
+from streamd.units import declared_unit
+
+# MNE's names for a stretch that holds no real samples, and for a join between two takes.
+_SKIP, _BOUNDARY = "BAD_ACQ_SKIP", "BAD boundary"
+_LABEL_LENGTH, _UNIT_LENGTH = 16, 8
+_DIGITAL_STEPS = 2**16 - 1
+_MAX_RECORD_S = 100
+
+_log = logging.getLogger(__name__)
+
+
+def read_edf(path: Path, options: Options, _: Progress) -> Recording:
+    name = str(path)
+    check_size([path.stat().st_size // 2], name)
+    with path.open("rb") as file:
+        read = edfio.read_bdf if file.read(1) == b"\xff" else edfio.read_edf
+    edf: Any = read(path, header_encoding="latin-1")
+    signals, label_signal = list(edf.signals), None
+    if options.label_column is not None:
+        index = options.find_label_column([signal.label for signal in signals], name)
+        label_signal = None if index is None else signals.pop(index)
+    by_rate: dict[float, list[Any]] = {}
+    for signal in signals:
+        if role_of(signal.label, signal.physical_dimension) is Role.SIGNAL:
+            by_rate.setdefault(signal.sampling_frequency, []).append(signal)
+    groups, names = list(by_rate.values()), [f"{rate_hz:g}Hz" for rate_hz in by_rate]
+    is_emg = [any("emg" in signal.label.casefold() for signal in group) for group in groups]
+    group = groups[options.choose_device(names, name, "groups of signals", is_emg)]
+    recording = Recording(
+        np.column_stack([signal.data for signal in group]),
+        options.settle_rate(group[0].sampling_frequency, name),
+        tuple(signal.label or str(position) for position, signal in enumerate(group, 1)),
+        declared_unit([signal.physical_dimension for signal in group]),
+        name=name,
+    )
+    if label_signal is not None:
+        recording = labels.with_frames(recording, np.round(label_signal.data), name)
+    return _annotate(recording, edf, use_as_labels=options.label_column is None)
+
+
+def _annotate(recording: Recording, edf: Any, use_as_labels: bool) -> Recording:
+    rows, rate_hz = len(recording.samples), recording.rate
+    if rows and not edf.is_continuous:
+        recording = replace(recording, gaps=_record_gaps(edf, rows, rate_hz))
+    positions, events, joins = recording.positions(), [], []
+    for onset_s, duration_s, text in edf.annotations:
+        span = np.round(np.array([onset_s, onset_s + (duration_s or 0)]) * rate_hz)
+        start, stop = np.searchsorted(positions, span).tolist()
+        if text == _SKIP:
+            recording.samples[start:stop] = np.nan
+            rows = min(rows, start) if stop == len(positions) else rows
+        elif text == _BOUNDARY:
+            joins.append(Gap(start, None))
+        else:
+            events.append(labels.Event(onset_s, duration_s, text.strip()))
+    if events and use_as_labels:
+        recording = labels.with_events(recording, events, recording.name)
+    gaps = sorted((g for g in (*recording.gaps, *joins) if g.row <= rows), key=lambda g: g.row)
+    return replace(
+        recording,
+        samples=recording.samples[:rows],
+        labels=recording.labels[:rows],
+        gaps=tuple(gaps),
+    )
+
+
+def _record_gaps(edf: Any, rows: int, rate_hz: float) -> tuple[Gap, ...]:
+    # edfio says only whether there are gaps. Each record's annotations begin with its onset.
+    records = edf._timekeeping_signal.digital.reshape(edf.num_data_records, -1)
+    onsets_s = np.array([float(record.tobytes().partition(b"\x14")[0]) for record in records])
+    length = rows // len(records)
+    lost = np.round(np.diff(onsets_s) * rate_hz) - length
+    return tuple(
+        Gap((k + 1) * length, int(count) if count > 0 else None)
+        for k, count in enumerate(lost)
+        if count
+    )
+
+
+def write_edf(recording: Recording, path: PathLike) -> None:
+    """EDF+ has 16 bits and whole records: missing samples and padding are annotated as skipped."""
+    rate = Fraction(recording.rate).limit_denominator(_MAX_RECORD_S)
+    if not math.isclose(rate, recording.rate, rel_tol=1e-6):
+        raise StreamdError(
+            f"EDF cannot hold a rate of {recording.rate} Hz; convert to .npz or CSV."
+        )
+    positions = recording.positions()
+    length = math.ceil((int(positions[-1]) + 1) / rate.numerator) * rate.numerator
+    check_size([length, len(recording.channels)], f"With its gaps filled, {recording.name}")
+    samples, codes = np.full((length, len(recording.channels)), np.nan), np.full(length, UNLABELLED)
+    samples[positions], codes[positions] = recording.samples, recording.labels
+    missing = ~np.isfinite(samples).all(axis=1)
+    annotations = [
+        *_runs(codes, recording.classes, recording.rate),
+        *_runs(missing - 1, (_SKIP,), recording.rate),
+        *(
+            edfio.EdfAnnotation(positions[gap.row] / recording.rate, None, _BOUNDARY)
+            for gap in recording.gaps
+            if gap.lost is None and 0 < gap.row < len(positions)
+        ),
+    ]
+    try:
+        signals = [
+            _signal(column, float(rate), channel, unit)
+            for column, channel, unit in zip(
+                samples.T, recording.channels, recording.unit_names, strict=True
+            )
+        ]
+        edf = edfio.Edf(signals, data_record_duration=rate.denominator, annotations=annotations)
+    except ValueError as error:
+        raise StreamdError(
+            f"EDF cannot hold this signal ({error}); convert to .npz or CSV."
+        ) from error
+    with replacing(path) as file:
+        edf.write(file)  # type: ignore[arg-type]
+
+
+def _runs(codes: Any, names: tuple[str, ...], rate_hz: float) -> list[edfio.EdfAnnotation]:
+    edges = [0, *(np.flatnonzero(np.diff(codes)) + 1).tolist(), len(codes)]
+    texts = ["".join(c if c.isprintable() else " " for c in name) for name in names]
+    return [
+        edfio.EdfAnnotation(start / rate_hz, (stop - start) / rate_hz, texts[codes[start]])
+        for start, stop in pairwise(edges)
+        if codes[start] != UNLABELLED
+    ]
+
+
+def _signal(values: Floats, rate_hz: float, channel: str, unit: str) -> edfio.EdfSignal:
+    known = values[np.isfinite(values)]
+    values = np.where(np.isfinite(values), values, known[0] if len(known) else 0.0)
+    low, high = float(values.min()), float(values.max())
+    # Counts that fit in 16 bits are stored one step a count, and so exactly.
+    is_exact = high - low <= _DIGITAL_STEPS and bool((values == np.round(values)).all())
+    if not is_exact and 0 < high - low < 1e-3:
+        _log.warning("Channel %s spans so little that EDF keeps it coarsely; try --mv.", channel)
+    label = re.sub(r"[^ -~]", "?", channel)[:_LABEL_LENGTH]
+    if label != channel:
+        _log.warning("EDF's names are short and in ASCII, so %r becomes %r.", channel, label)
+    return edfio.EdfSignal(
+        values,
+        rate_hz,
+        label=label,
+        physical_dimension=re.sub(r"[^ -~]", "?", unit)[:_UNIT_LENGTH],
+        physical_range=(low, low + _DIGITAL_STEPS) if is_exact else None,
+    )

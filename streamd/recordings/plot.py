@@ -1,0 +1,84 @@
+"""A picture of a recording, with its labels and gaps."""
+
+from itertools import pairwise
+
+import numpy as np
+from matplotlib import colormaps, rc_context
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.typing import ColorType
+
+from streamd.arrays import Floats, Samples
+from streamd.files import PathLike, replacing
+from streamd.recordings.recording import UNLABELLED, Recording
+
+_MAX_CHANNELS, _MAX_LEGEND = 16, 24
+_COLUMNS = 2000
+_GAP_STYLE = {"color": "crimson", "linewidth": 0.8}
+
+
+def plot(recording: Recording, path: PathLike) -> None:
+    """Names are drawn as they are, and never as TeX."""
+    with rc_context({"text.parse_math": False, "font.size": 9}):
+        figure = _draw(recording)
+        with replacing(path) as file:
+            figure.savefig(file, format="png", dpi=110)
+
+
+def _draw(recording: Recording) -> Figure:
+    shown, count = min(len(recording.channels), _MAX_CHANNELS), len(recording.channels)
+    figure = Figure(figsize=(13, 1.6 + 1.1 * shown), layout="constrained")
+    axes = figure.subplots(shown, sharex=True, squeeze=False)[:, 0]
+    rows = len(recording.samples)
+    starts = np.unique(np.linspace(0, rows, _COLUMNS, endpoint=False).astype(int))
+    times_s = np.append(starts, rows) / recording.rate
+    colours = [_colour(k, name) for k, name in enumerate(recording.classes)]
+    labels = recording.labels[starts]
+    runs = list(pairwise([0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), len(labels)]))
+    missing = np.add.reduceat(~np.isfinite(recording.samples).all(axis=1), starts) > 0
+    breaks = np.array([gap.row for gap in recording.gaps if gap.row], int)
+    missing[np.searchsorted(starts, breaks, "right") - 1] = True
+    for column, plot_area in enumerate(axes):
+        plot_area.plot(
+            np.repeat(times_s[:-1], 2), _extremes(recording.samples[:, column], starts), "k", lw=0.5
+        )
+        upright = plot_area.get_xaxis_transform()
+        for k, colour in enumerate(colours):
+            spans = [
+                (times_s[a], times_s[b] - times_s[a])
+                for a, b in runs
+                if labels[a] == k != UNLABELLED
+            ]
+            plot_area.broken_barh(spans, (0, 1), transform=upright, facecolor=colour, alpha=0.35)
+        plot_area.vlines(times_s[:-1][missing], 0.88, 1, transform=upright, **_GAP_STYLE)
+        unit = recording.unit_names[column]
+        plot_area.set_ylabel(recording.channels[column][:20] + (f"\n{unit}" if unit else ""))
+    axes[-1].set(xlabel="seconds of signal", xlim=(0, times_s[-1]))
+    part = f", the first {shown} of {count} channels" if shown < count else ""
+    axes[0].set_title(f"{recording.name[-100:]}, {recording.rate:g} Hz{part}", loc="left")
+    named = list(zip(colours, recording.classes, strict=True))[:_MAX_LEGEND]
+    keys: list[Patch | Line2D] = [Patch(facecolor=colour, alpha=0.35) for colour, _ in named]
+    texts = [name[:30] for _, name in named]
+    if missing.any():
+        keys, texts = [*keys, Line2D([], [], ls="", marker="|", color="crimson")], [*texts, "gap"]
+    if keys:
+        figure.legend(
+            keys, texts, loc="outside lower center", ncols=min(len(keys), 8), frameon=False
+        )
+    return figure
+
+
+def _colour(index: int, name: str) -> ColorType:
+    if name.casefold() == "rest":
+        return (0.8, 0.8, 0.8)
+    # The palette's strong shades first, then its pale ones, leaving its greys to rest.
+    order = [k for k in (*range(0, 20, 2), *range(1, 20, 2)) if k not in (14, 15)]
+    colour: ColorType = colormaps["tab20"](order[index % len(order)])
+    return colour
+
+
+def _extremes(values: Samples, starts: Samples) -> Floats:
+    """The least and greatest value in each column of the picture, so that no spike is lost."""
+    pairs = [extreme.reduceat(values, starts) for extreme in (np.fmin, np.fmax)]
+    return np.column_stack(pairs).ravel().astype(np.float64)

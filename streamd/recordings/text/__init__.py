@@ -1,0 +1,1 @@
+"""Delimited text, as devices, scripts and spreadsheets save it."""

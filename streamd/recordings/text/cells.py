@@ -1,0 +1,99 @@
+"""Lines into cells, and cells into numbers."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable
+from unicodedata import normalize
+
+from streamd.errors import StreamdError
+from streamd.recordings.labels import MISSING
+
+SPACES = " "
+"""As a delimiter, any run of white space."""
+
+SPREADSHEET_ERROR = re.compile(r"#[A-Z][A-Z/0]+[!?]|#N/?[AV]")
+_PLAIN = re.compile(
+    r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE | re.ASCII
+)
+_GROUPED = {
+    decimal: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other} '\u2019]\d{{3}})+([{decimal}]\d*)?")
+    for decimal, other in (".,", ",.")
+}
+_COULD_BE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_CLOCK = re.compile(
+    r"(?:.*[ T])?(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?)(?:Z|[-+]\d\d:?\d\d| ?[AP]M)?",
+    re.IGNORECASE,
+)
+HALF_DAY_S = 43_200
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        cells = re.split(r"[ \t]+", line.strip()) if delimiter == SPACES else line.split(delimiter)
+    else:
+        line = line.strip() if delimiter == SPACES else line
+        try:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            cells = [line]
+    return [cell.strip() for cell in cells]
+
+
+def trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells that trailing separators leave."""
+    end = len(cells)
+    while end and not cells[end - 1]:
+        end -= 1
+    return cells[:end]
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in MISSING or bool(SPREADSHEET_ERROR.fullmatch(cell))
+
+
+def number(cell: str, decimal: str) -> float | None:
+    """The cell's value, allowing grouped thousands; None if it is not a number."""
+    cell = normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
+    if _GROUPED[decimal].fullmatch(cell):
+        cell = re.sub(rf"[^-\d{decimal}]", "", cell)
+    if decimal == ",":
+        cell = "?" if "." in cell else cell.replace(",", ".")
+    return float(cell) if _PLAIN.fullmatch(cell) else None
+
+
+def clock_seconds(cell: str) -> float:
+    """A time of day, after any date, as seconds since noon or midnight; NaN if it is not one."""
+    found = _CLOCK.fullmatch(cell.strip())
+    if not found:
+        return math.nan
+    return int(found[1] or 0) % 12 * 3600 + int(found[2]) * 60 + float(found[3].replace(",", "."))
+
+
+def is_numeric(cell: str) -> bool:
+    """In either convention, or as a time of day."""
+    return (
+        number(cell, ".") is not None
+        or number(cell, ",") is not None
+        or not math.isnan(clock_seconds(cell))
+    )
+
+
+def find_decimal(cells: Iterable[str], doubt_points: bool, name: str) -> str | None:
+    """The decimal mark that these cells show, or None if they are all whole numbers.
+
+    1.234 is how nearly every program writes a fraction, so it is doubted only on request.
+    """
+    marked = [c for c in cells if ("." in c or "," in c) and ":" not in c and is_numeric(c)]
+    clear = [c for c in marked if not _COULD_BE_GROUPED.fullmatch(c.replace("\N{MINUS SIGN}", "-"))]
+    votes = ["." if number(cell, ".") is not None else "," for cell in clear]
+    if votes:
+        return max(".,", key=votes.count)
+    if not marked:
+        return None
+    if not doubt_points and not any("," in cell for cell in marked):
+        return "."
+    raise StreamdError(
+        f"In {name}, {marked[0]} may be a fraction or thousands; give --decimal , or --decimal . "
+        "to name the decimal mark."
+    )
