@@ -17,7 +17,6 @@ import numpy as np
 import streamd
 from streamd.daemon.engine import Engine
 from streamd.decision import State
-from streamd.model import container
 from streamd.sources.bitalino.board import encode_frame
 from streamd.sources.bitalino.frames import FrameDecoder
 from streamd.sources.lsl_timing import LslTiming
@@ -34,6 +33,7 @@ TIMEOUT_MS, BRIDGED_MS, HEARTBEAT_MS, GIVE_UP_MS, RECONNECT_MS = 200, 20, 300, 2
 MAX_JITTER_MS, BUFFERED_MS = 3, 200
 # Flat signal is judged in 50 ms blocks, so it takes up to two to be sure of seeing it.
 FLAT_MS = 100
+FIRST_SAMPLE_MS = 5200
 HALF_CYCLE_MS = 1500
 
 
@@ -42,7 +42,7 @@ def wearer():
     """Rest and a strong fist, in turn."""
     take = synthesize(28, channel_count=2, seed=7)
     return replace(
-        take, samples=np.tile(take.samples[np.r_[500:2000, 4000:5500]], (8, 1)), labels=None
+        take, samples=np.tile(take.samples[np.r_[500:2000, 4000:5500]], (14, 1)), labels=None
     )
 
 
@@ -86,7 +86,7 @@ class Trial:
         self.random = random = np.random.default_rng(seed)
         self.safeguards = safeguards
         source = list(KINDS)[seed % len(KINDS)]
-        length = int(np.exp(random.uniform(0, np.log(3000))))
+        length = int(np.exp(random.uniform(0, np.log(10_000))))
         self.fault = Fault(
             source, random.choice(KINDS[source]), random.integers(3000, 6000), length
         )
@@ -110,23 +110,25 @@ class Trial:
             if fault.kind == "pause" and fault.start <= arrival < fault.stop:
                 self.wait_until(fault.start)
                 arrival = self.now = fault.stop
+            while arrival > (give_up := self.fresh_at + GIVE_UP_MS):
+                self.wait_until(give_up)
+                self.connect(self.now + RECONNECT_MS, resumed=True)
             self.wait_until(arrival)
             if fault.kind == "swap" and arrival >= fault.start and not swapped:
-                self.engine.swap(self.model, container.pack(self.model))
+                self.engine.swap(self.model)
                 swapped = True
             if fault.kind == "hang-up" and self.connected_at < fault.start <= indices[0]:
                 self.connect(fault.stop + RECONNECT_MS)
-            if indices[0] >= self.connected_at:
+            # A BITalino's handshake empties its queue, but an LSL sender flushes it to anyone.
+            if (indices[0] if fault.source == "bitalino" else sent) >= self.connected_at:
                 self.deliver(indices, sent)
-                if self.now > self.fresh_at + GIVE_UP_MS:
-                    self.connect(self.now + RECONNECT_MS)
         return self
 
     def packets(self):
         """When each packet arrives, when it was sent, and the true indices of its samples."""
         fault, arrival = self.fault, 0.0
         catch_up = self.random.choice([0.01, 0.3])  # How long each stalled millisecond takes.
-        kept = np.arange(fault.stop + 10_000)
+        kept = np.arange(fault.stop + fault.length // 2 + 10_000)
         if fault.kind in ("drop", "overflow"):
             buffered = BUFFERED_MS * (fault.kind == "overflow")
             kept = kept[(kept < fault.start + buffered) | (kept >= fault.stop)]
@@ -139,10 +141,11 @@ class Trial:
                 arrival = max(arrival + 0.001, sent)
                 yield arrival, arrival, indices
 
-    def connect(self, at):
+    def connect(self, at, resumed=False):
+        self.resumed = resumed
         if at:
             self.engine.detach(State.NO_DATA)
-        self.connected_at = self.fresh_at = at
+        self.connected_at, self.fresh_at = at, at + FIRST_SAMPLE_MS - GIVE_UP_MS
         self.timing = None
 
     def wait_until(self, time):
@@ -155,7 +158,9 @@ class Trial:
         fault, is_bitalino = self.fault, self.fault.source == "bitalino"
         if self.timing is None:
             self.decoder = FrameDecoder(4)
-            self.timing = DeviceTiming(1000, 16) if is_bitalino else LslTiming(1000)
+            self.timing = (
+                DeviceTiming(1000, 16) if is_bitalino else LslTiming(1000, 7200, self.resumed)
+            )
             self.engine.attach(wearer().spec)
         rows = np.column_stack([wearer().samples[indices], indices >> 10, indices & 1023])
         hit = (indices >= fault.start) & (indices < fault.stop)
@@ -250,7 +255,7 @@ def audit(trial):
     return breaches
 
 
-UNSAFE = ("stale", "broken", "not latched", "at rest", "silence", "not recovered")
+UNSAFE = ("stale", "broken", "not latched", "at rest", "damaged", "silence", "not recovered")
 
 
 def run(count, safeguards=True):
@@ -271,7 +276,7 @@ def main():
     totals = run(count)
     everything = sum(totals.values(), Counter())
     control = sum(run(count // 10, safeguards=False).values(), Counter())
-    columns = ("faults", "movement commands", *UNSAFE, "damaged", "unseen")
+    columns = ("faults", "movement commands", *UNSAFE, "unseen")
     print(f"{'':36}", *columns, sep="  ")
     rows = {", ".join(key): totals[key] for key in sorted(totals)}
     for name, total in (rows | {"all": everything, "control: safeguards off": control}).items():

@@ -1,4 +1,4 @@
-"""Reads an hour of synthetic 8-channel text side by side with `numpy.loadtxt`, and a tenth of it."""
+"""Reads an hour of synthetic 8-channel text side by side with `numpy.loadtxt`."""
 
 import tempfile
 import time

@@ -55,10 +55,10 @@ def helper(function: F) -> F:
     return cast(F, numba.njit(function, inline="always"))
 
 
-def warm_up() -> None:
+def warm_up(cancelled: Callable[[], bool] = lambda: False) -> None:
     """Compile or load every kernel imported so far, after which none of them compiles again."""
     with _compiling:
-        while _uncompiled:
+        while _uncompiled and not cancelled():
             compiled, signature = _uncompiled[-1]
             _compile(compiled, signature)
             compiled.disable_compile()

@@ -1,12 +1,12 @@
 """Results for people and for programs."""
 
+import json
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 
 
 def print_json(value: object) -> None:
-    import msgspec
-
-    print(msgspec.json.encode(value).decode(), flush=True)
+    print(json.dumps(value, default=asdict, separators=(",", ":")), flush=True)
 
 
 def printable(value: object) -> str:

@@ -50,7 +50,6 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="where to write")
     _add_source(parser)
     parser.add_argument("--seconds", type=positive, metavar="N", help="stop after this much signal")
-    _add_cap(parser)
     add_network(parser)
 
 
@@ -61,15 +60,6 @@ def _add_source(parser: ArgumentParser) -> None:
         type=positive,
         metavar="S",
         help="exit 1 if the source is absent for this long (default: retry for ever)",
-    )
-
-
-def _add_cap(parser: ArgumentParser) -> None:
-    parser.add_argument(
-        "--record-max-mb",
-        type=positive,
-        metavar="MB",
-        help="delete the folder's oldest flight files beyond this size (default: 500)",
     )
 
 
@@ -90,7 +80,12 @@ def _add_outputs(parser: ArgumentParser) -> None:
         help="open the source only once someone listens",
     )
     parser.add_argument("--record", metavar="DIR", help="keep a flight recording in this folder")
-    _add_cap(parser)
+    parser.add_argument(
+        "--record-max-mb",
+        type=positive,
+        metavar="MB",
+        help="delete the oldest flight files beyond this size (default: 500)",
+    )
     add_network(parser)
     parser.add_argument("--log-level", choices=("debug", "info", "warning", "error"))
 
@@ -140,7 +135,7 @@ def replay(options: Namespace) -> None:
     options.source = f"replay:{options.file}"
     with _service(options, hangup_reloads=False) as (config, requests):
         from streamd.daemon.service import Daemon
-        from streamd.model import Model, container, load_model
+        from streamd.model import Model, load_model
         from streamd.sources.replay import ReplaySource, parse_speed
         from streamd.stream import match_channels
 
@@ -149,7 +144,7 @@ def replay(options: Namespace) -> None:
         if config.model:
             model = load_model(config.model)
         elif recorded:
-            model = container.unpack(recorded, Model, f"The model in {options.file}")
+            model = Model.from_content(recorded, f"The model in {options.file}")
         else:
             raise StreamdError(f"{options.file} holds no model of its own; give --model.")
         # Channels chosen by hand, or recorded as the model's input, are already in order.

@@ -81,7 +81,7 @@ def _fields(reply: Status) -> Iterator[tuple[str, object]]:
     yield "Decisions", f"{counts['decisions']:,}"
     yield (
         "Samples",
-        f"{counts['samples']:,} used, {counts['lost_samples']:,} lost, "
+        f"{counts['samples']:,} used, at least {counts['lost_samples']:,} lost, "
         f"{counts['bridged_samples']:,} bridged, {counts['stale_samples']:,} stale",
     )
     yield (

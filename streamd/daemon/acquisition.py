@@ -19,6 +19,8 @@ _GIVE_UP_S = 2.0
 _FIRST_SAMPLE_S = 5.0
 _STABLE_S = 5.0
 _PARTING_S = 3.0
+_MIN_RATE_SHARE = 0.99
+_FIRST_METERING_S, _METERING_S = 5.0, 60.0
 
 _log = logging.getLogger(__name__)
 
@@ -31,6 +33,24 @@ class Listener(Protocol):
     def detach(self, state: State) -> None: ...
 
 
+class _RateMeter:
+    def __init__(self) -> None:
+        self._since_s: float | None = None
+        self._period_s, self._samples = _FIRST_METERING_S, 0
+
+    def add(self, chunks: list[Chunk], now_s: float) -> float | None:
+        """The rate of arrival, each time that a period is over."""
+        if self._since_s is None:
+            self._since_s = now_s
+            return None
+        self._samples += sum(len(chunk.samples) for chunk in chunks)
+        if now_s - self._since_s < self._period_s:
+            return None
+        rate_hz = self._samples / (now_s - self._since_s)
+        self._since_s, self._period_s, self._samples = now_s, _METERING_S, 0
+        return rate_hz
+
+
 class Acquisition:
     def __init__(
         self, source: Source, listener: Listener, timeout_s: float, connect_timeout_s: float | None
@@ -41,6 +61,7 @@ class Acquisition:
         self._closing = Event()
         self._thread: Thread | None = None
         self._failures = 0
+        self._meter = _RateMeter()
         self._connected_s = self._give_up_s = self._absent_since_s = math.inf
         self.connection: Connection | None = None
         self.connections = 0
@@ -83,6 +104,8 @@ class Acquisition:
         for chunk in chunks:
             self._listener.feed(chunk)
         now_s = time.monotonic()
+        if chunks and self._source.live and (rate_hz := self._meter.add(chunks, now_s)):
+            self._judge_rate(connection, rate_hz)
         if chunks and now_s - chunks[-1].last_s <= self._timeout_s:
             self._give_up_s = now_s + self._timeout_s + _GIVE_UP_S
         elif self._source.live and now_s > self._give_up_s:
@@ -93,9 +116,20 @@ class Acquisition:
                 else f"The {connection.description} is silent; check that it is on and sending."
             )
 
+    def _judge_rate(self, connection: Connection, rate_hz: float) -> None:
+        if rate_hz < _MIN_RATE_SHARE * connection.spec.rate_hz:
+            _log.warning(
+                "The %s states %g Hz but delivers %.0f, so it is slow, lossy or falling behind; "
+                "check it and its link.",
+                connection.description,
+                connection.spec.rate_hz,
+                rate_hz,
+            )
+
     def _accept(self, connection: Connection) -> None:
         self.connection, self.problem = connection, None
         self.connections += 1
+        self._meter = _RateMeter()
         self._connected_s = time.monotonic()
         self._give_up_s = self._connected_s + self._timeout_s + _FIRST_SAMPLE_S
         self._listener.attach(connection.spec)

@@ -1,5 +1,6 @@
 """The Unix socket behind `streamd status` and `streamd reload`: a line of JSON each way."""
 
+import json
 import logging
 import os
 import socket
@@ -89,8 +90,9 @@ def serve(listener: socket.socket, handle: Handler) -> None:
 
 
 def _answer(line: bytes, handle: Handler) -> bytes:
+    # The standard encoder, since it copes with a file name that is not valid UTF-8.
     try:
-        reply = handle(msgspec.json.decode(line, type=Request))
-    except (StreamdError, msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
-        reply = {"error": str(error).encode(errors="replace").decode()}
-    return msgspec.json.encode(reply) + b"\n"
+        reply = json.dumps(handle(msgspec.json.decode(line, type=Request)))
+    except Exception as error:  # noqa: BLE001 - the next request must still be answered
+        reply = json.dumps({"error": str(error) or type(error).__name__})
+    return reply.encode() + b"\n"

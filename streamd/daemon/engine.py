@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from streamd.control import Heartbeat
 from streamd.decision import Decision, Message, State
-from streamd.model import Model, container
+from streamd.model import Model
 from streamd.pipeline.pipeline import WatchedPipeline
 from streamd.sinks.recorder import Recorder
 from streamd.stream import Chunk, StreamSpec
@@ -26,7 +26,7 @@ class Counts:
     samples: int = 0
     decisions: int = 0
     lost_samples: int = 0
-    """Those that the source knows it lost."""
+    """Those that the source could count. Gaps of unknown length add nothing here."""
     stale_samples: int = 0
     bridged_samples: int = 0
     long_gaps: int = 0
@@ -54,7 +54,7 @@ class Engine:
         self.counts = Counts()
         self.latencies_s: deque[float] = deque(maxlen=_LATENCIES_KEPT)
         if recorder:
-            recorder.model_changed(container.pack(model))
+            recorder.model_changed(model.content)
 
     @property
     def model(self) -> Model:
@@ -84,13 +84,12 @@ class Engine:
         self._deadline_s = math.inf
         self.stop(state)
 
-    def swap(self, model: Model, content: bytes) -> None:
-        """Go on with another model, whose file is `content`."""
+    def swap(self, model: Model) -> None:
         self._renew(model)
         self._pipeline.gap(None)
         self.counts.swaps += 1
         if self._recorder:
-            self._recorder.model_changed(content)
+            self._recorder.model_changed(model.content)
         if self.latest.decision:
             self.stop(State.FILLING)
 
@@ -107,6 +106,12 @@ class Engine:
             self.counts.stale_samples += stale
             self._gap(stale, "stale")
             samples = samples[stale:]
+            if len(samples) and stale / self.model.rate > self._timeout_s / 10:
+                _log.warning(
+                    "%.0f ms of signal came at once, and its start was too old; if the source "
+                    "always sends such chunks, raise --timeout-ms.",
+                    1000 * len(chunk.samples) / self.model.rate,
+                )
         if len(samples):
             self._deadline_s = now_s + self._timeout_s
             stream = self._pipeline.stream

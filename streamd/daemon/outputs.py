@@ -7,6 +7,7 @@ from typing import Any
 
 from streamd.daemon.config import Config
 from streamd.decision import Message
+from streamd.errors import RunError
 from streamd.model import Model
 from streamd.sinks import Background, Sink
 from streamd.sinks.jsonl import JsonLines
@@ -17,6 +18,8 @@ _STDOUT = 1
 _QUEUED_LINES = 1000
 # Controllers should get the newest command, not a queue of old ones.
 _QUEUED_COMMANDS = 16
+# A replay waits at half of this, and one chunk cannot fill the other half.
+_QUEUED_IN_A_REPLAY = 8192
 
 
 def control_info(model: Model, source: str) -> ControlInfo:
@@ -24,7 +27,7 @@ def control_info(model: Model, source: str) -> ControlInfo:
 
 
 class Outputs:
-    """Live, everything but LSL sits behind a queue that drops. A replay waits for its sinks."""
+    """Everything but LSL sits behind a queue that drops when it is full."""
 
     def __init__(self, config: Config, name: str, model: Model, live: bool, cleanup: ExitStack):
         self._live, self._cleanup = live, cleanup
@@ -37,9 +40,9 @@ class Outputs:
         if config.osc is not None:
             from streamd.sinks.osc import OscSink
 
-            self._add("OSC output", OscSink(str(config.osc)), _QUEUED_COMMANDS)
+            self._add("OSC output", OscSink(str(config.osc), name), _QUEUED_COMMANDS)
         if config.record:
-            self.recorder = Recorder(Path(config.record), config.record_max_mb, live)
+            self.recorder = Recorder(Path(config.record), config.source, config.record_max_mb)
             cleanup.callback(self.recorder.close)
             self._senders.append(self.recorder.send)
             self.queues.append(self.recorder.queue)
@@ -52,11 +55,16 @@ class Outputs:
         for send in self._senders:
             send(message)
 
+    def raise_failure(self) -> None:
+        for queue in self.queues:
+            if isinstance(queue.error, BrokenPipeError):  # Its reader has seen enough.
+                raise queue.error
+            if queue.error:
+                raise RunError(f"The {queue.name} is incomplete ({queue.failure}); check the disk.")
+
     def _add(self, name: str, sink: Sink, capacity: int) -> None:
+        queue = Background(name, sink.send, capacity if self._live else _QUEUED_IN_A_REPLAY)
         self._cleanup.callback(sink.close)
-        if self._live:
-            self.queues.append(queue := Background(name, sink.send, capacity))
-            self._cleanup.callback(queue.close)
-            self._senders.append(queue.send)
-        else:
-            self._senders.append(sink.send)
+        self._cleanup.callback(queue.close)
+        self.queues.append(queue)
+        self._senders.append(queue.send)

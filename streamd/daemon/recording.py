@@ -1,6 +1,7 @@
 """`streamd record`: a source into the flight recorder, with no model and no outputs."""
 
 import math
+import time
 from contextlib import closing, suppress
 from pathlib import Path
 
@@ -50,12 +51,15 @@ def record(
 ) -> float:
     """Record until asked to stop or `seconds` of signal are in, and return how many are."""
     warm_up()
-    recorder = Recorder(folder, config.record_max_mb, source.live)
+    recorder = Recorder(folder, config.source, cap_mb=None)
     tape = _Tape(recorder, seconds)
     acquisition = Acquisition(source, tape, config.timeout_ms / 1000, config.connect_timeout)
     with closing(recorder), closing(acquisition), suppress(EndOfStream):
         while not (requests.stop or tape.full or recorder.queue.failure):
-            acquisition.poll(_WAIT_S)
+            if recorder.queue.is_behind and not source.live:
+                time.sleep(_WAIT_S)
+            else:
+                acquisition.poll(_WAIT_S)
             recorder.flush_if_idle()
     if recorder.queue.failure:
         raise RunError(f"Recording stopped ({recorder.queue.failure}); make room in {folder}.")

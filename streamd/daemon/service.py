@@ -23,8 +23,10 @@ from streamd.daemon.systemd import Notifier
 from streamd.decision import State
 from streamd.errors import MismatchError, RunError, StreamdError
 from streamd.jit import warm_up
-from streamd.model import Model, container, load_model
+from streamd.model import Model
+from streamd.model.loading import read_model_file
 from streamd.runtime import LIVE_NAME, REPLAY_NAME
+from streamd.sinks import Background
 from streamd.sinks.lsl import check_name_is_free
 from streamd.sources import EndOfStream, Source
 from streamd.stream import Chunk, StreamSpec, describe_channels
@@ -35,8 +37,21 @@ _SUBSCRIBER_POLL_S = 0.02
 # Someone on the control stream alone may be about to subscribe to the markers too.
 _SECOND_SUBSCRIPTION_S = 2.0
 _SWAP_TIMEOUT_S = 10.0
+# Decoding a model holds the interpreter's lock.
+_MAX_SWAPPED_BYTES = 16 * 2**20
+_BACKLOG_POLL_S = 0.002
 
 _log = logging.getLogger(__name__)
+
+
+def _load_for_swap(name: str) -> Model:
+    content = read_model_file(name)
+    if len(content) > _MAX_SWAPPED_BYTES:
+        raise StreamdError(
+            f"{name} is over {_MAX_SWAPPED_BYTES // 2**20} MB, too large to open without pausing "
+            "the heartbeat; restart the daemon to use it."
+        )
+    return Model.from_content(content, name)
 
 
 class Daemon:
@@ -63,6 +78,8 @@ class Daemon:
         with ExitStack() as cleanup:
             listener = cleanup.enter_context(control_socket.claim(self._name, required=live))
             self._prepare()
+            if self._requests.stop:
+                return
             self._notifier = Notifier()
             cleanup.callback(self._notifier.close)
             self._outputs = Outputs(config, self._name, self._model, live, cleanup)
@@ -89,6 +106,11 @@ class Daemon:
                 while not self._requests.stop:
                     self._acquisition.poll(self._wait_s())
                     self._attend()
+                    if not live:
+                        self._wait_for_outputs(lambda queue: queue.is_behind)
+            self._engine.stop(State.EXITING)
+            if not live:
+                self._wait_for_outputs(lambda queue: queue.is_busy)
 
     def attach(self, spec: StreamSpec) -> None:
         self._engine.attach(spec)
@@ -98,7 +120,7 @@ class Daemon:
 
     def feed(self, chunk: Chunk) -> None:
         if chunk.model:
-            model = container.unpack(chunk.model, Model, "The flight recording's model")
+            model = Model.from_content(chunk.model, "The flight recording's model")
             if model.digest != self._model_hash:
                 self._prepare_swap(model, self._model_name)()
         self._engine.feed(chunk)
@@ -110,7 +132,7 @@ class Daemon:
             if self._config.lsl:
                 liblsl.load(network=self._config.network)
                 search = pool.submit(check_name_is_free, self._name)
-            warm_up()
+            warm_up(lambda: self._requests.stop)
             if search:
                 search.result()
 
@@ -135,6 +157,13 @@ class Daemon:
         while not self._tasks.empty():
             self._tasks.get()()
         self._notifier.alive(self._engine.latest.state, time.monotonic())
+
+    def _wait_for_outputs(self, is_pending: Callable[[Background[Any]], bool]) -> None:
+        """A replay loses nothing, so it waits for its readers, and it ends if one of them does."""
+        while not self._requests.stop and any(map(is_pending, self._outputs.queues)):
+            time.sleep(_BACKLOG_POLL_S)
+            self._attend()
+        self._outputs.raise_failure()
 
     def _wait_for_subscriber(self) -> None:
         if not (self._config.wait_for_subscriber and self._outputs.lsl):
@@ -179,7 +208,7 @@ class Daemon:
                 name = name or self._configured_model()
                 if name is None:
                     raise StreamdError("There is no model file to reload; name one with --model.")
-                model = load_model(name)
+                model = _load_for_swap(name)
                 self._check_fit(model, name)
                 swap, done = self._prepare_swap(model, name), Event()
             except StreamdError as error:
@@ -206,12 +235,12 @@ class Daemon:
 
     def _prepare_swap(self, model: Model, name: str | None) -> Callable[[], None]:
         """Do the slow part of a swap, and return the quick part for the loop's thread."""
-        lsl, content = self._outputs.lsl, container.pack(model)
+        lsl = self._outputs.lsl
         about = control_info(model, self._config.source or "")
         control = lsl.prepare(about) if lsl else None
 
         def swap() -> None:
-            self._engine.swap(model, content)  # Its `stop` is the old control stream's last word.
+            self._engine.swap(model)  # Its `stop` is the old control stream's last word.
             if lsl and control:
                 lsl.switch(control)
             self._model, self._model_name, self._model_hash = model, name, about.model_hash

@@ -33,12 +33,12 @@ def is_model_file(path: Path) -> bool:
     return False
 
 
-def digest(model: object) -> str:
-    return hashlib.sha256(_body(model)).hexdigest()
+def stated_digest(content: bytes) -> str:
+    return content[:128].split()[3].decode()
 
 
 def pack(model: object) -> bytes:
-    body = _body(model)
+    body = msgspec.json.encode(model, enc_hook=_encode_array) + b"\n"
     checksum = hashlib.sha256(body).hexdigest().encode()
     content = b"%s%d\nsha256 %s\n%s" % (MAGIC, FORMAT_VERSION, checksum, body)
     if len(content) > MAX_MODEL_BYTES:
@@ -75,10 +75,6 @@ def unpack(content: bytes, kind: type[T], name: str) -> T:
             f"{name} is not a model that this streamd can run ({reason(error)}); "
             "upgrade streamd if a newer one made it, or train it again."
         ) from error
-
-
-def _body(model: object) -> bytes:
-    return msgspec.json.encode(model, enc_hook=_encode_array) + b"\n"
 
 
 def _encode_array(array: Floats) -> dict[str, object]:

@@ -6,7 +6,6 @@ from pathlib import Path
 from streamd.errors import StreamdError
 from streamd.files import PathLike, bundled, read_limited
 from streamd.limits import MAX_MODEL_BYTES
-from streamd.model import container
 from streamd.model.model import Model
 
 
@@ -17,6 +16,10 @@ def pretrained_names() -> list[str]:
 def load_model(path_or_pretrained_name: PathLike) -> Model:
     """Open a model file or, where no such file exists, the pretrained model of that name."""
     name = os.fspath(path_or_pretrained_name)
+    return Model.from_content(read_model_file(name), name)
+
+
+def read_model_file(name: str) -> bytes:
     path = Path(name)
     if name in pretrained_names() and not path.is_file():
         path = bundled("models") / f"{name}.model"
@@ -25,4 +28,4 @@ def load_model(path_or_pretrained_name: PathLike) -> Model:
             f"There is no model {name!r}; give a file written by `streamd train`, or one of the "
             f"pretrained models ({', '.join(pretrained_names())})."
         )
-    return container.unpack(read_limited(path, MAX_MODEL_BYTES, "a model"), Model, name)
+    return read_limited(path, MAX_MODEL_BYTES, "a model")

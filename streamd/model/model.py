@@ -1,5 +1,6 @@
 """A model: everything that turns samples into a decision, as plain data."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -83,7 +84,7 @@ class Training(Record, frozen=True):
     """On the training rows themselves, so an upper bound."""
 
 
-class Model(Record, frozen=True, eq=False):
+class Model(Record, frozen=True, eq=False, dict=True):
     """A trained classifier with its filters and features. Make one with `train` or `load_model`."""
 
     front_end: FrontEnd
@@ -154,14 +155,26 @@ class Model(Record, frozen=True, eq=False):
         samples = self.front_end.window_samples / 2 + hops * self.front_end.hop_samples
         return 1000 * samples / self.rate
 
+    @classmethod
+    def from_content(cls, content: bytes, name: str) -> "Model":
+        model = container.unpack(content, cls, name)
+        # Packing anew is slow, and a later release might not arrive at the same bytes.
+        model.__dict__["content"] = content
+        return model
+
+    @cached_property
+    def content(self) -> bytes:
+        """The model's file."""
+        return container.pack(self)
+
     @property
     def digest(self) -> str:
         """The SHA-256 that identifies the model, as its file states it."""
-        return container.digest(self)
+        return container.stated_digest(self.content)
 
     def save(self, path: PathLike) -> None:
         """Write the model file. An existing file is replaced only by a whole new one."""
-        content = container.pack(self)
+        content = self.content
         with replacing(path) as file:
             file.write(content)
 

@@ -6,18 +6,19 @@ file opens by itself. Reading ends at the first record that is cut short or dama
 """
 
 import logging
+import math
 import re
 import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any, get_args
 
 import msgspec
 import numpy as np
 
 from streamd.arrays import Samples
-from streamd.decision import Decision, State
 from streamd.errors import StreamdError
 from streamd.recordings.options import Options, Progress
 from streamd.recordings.recording import Gap, Recording
@@ -28,8 +29,9 @@ FORMAT_VERSION = 1
 MAGIC = b"streamd-flight "
 FIRST_LINE = b"%s%d\n" % (MAGIC, FORMAT_VERSION)
 SUFFIX = ".flight"
+TAKE = "-take"
 # Runs are numbered, since a Raspberry Pi's clock may start in the past.
-FILE_NAME = re.compile(r"(?P<run>\d{6,}-\d{8}T\d{6}Z)-(?P<part>\d{6,})\.flight")
+FILE_NAME = re.compile(r"(?P<run>\d{6,}-\d{8}T\d{6}Z(-take)?)-(?P<part>\d{6,})\.flight")
 _FRAMING = struct.Struct("<II")
 
 _log = logging.getLogger(__name__)
@@ -51,6 +53,10 @@ class Header(Entry, frozen=True, tag="header"):
     rows_to_hop: int
     """After this many rows, a fresh pipeline's windows would be in step with the live one's."""
     unix_time_s: float
+    time_s: float
+    """The same moment on the clock that the other entries use."""
+    source: str
+    version: str
 
 
 class Rows(Entry, frozen=True, tag="rows"):
@@ -61,6 +67,7 @@ class Rows(Entry, frozen=True, tag="rows"):
 class Loss(Entry, frozen=True, tag="gap"):
     lost: int | None
     cause: str
+    time_s: float
 
 
 class Swap(Entry, frozen=True, tag="swap"):
@@ -72,11 +79,18 @@ class Sent(Entry, frozen=True, tag="sent"):
 
     sequence: int
     time_s: float
-    state: State
-    decision: Decision | None
+    state: str
+    decision: Any
+    """A `Decision`'s fields, or None. They are not validated, since they may be added to."""
+
+
+class _Kind(msgspec.Struct):
+    kind: str
 
 
 AnyEntry = Header | Rows | Loss | Swap | Sent
+_KINDS = {entry.__struct_config__.tag for entry in get_args(AnyEntry)}
+_decode_kind = msgspec.msgpack.Decoder(_Kind).decode
 _decode = msgspec.msgpack.Decoder(AnyEntry).decode
 
 
@@ -102,9 +116,11 @@ def entries(path: Path) -> Iterator[AnyEntry]:
             body = file.read(length) if 0 < length <= size - at else b""
             if not body or zlib.crc32(body) != crc:
                 _log.warning("The last %d bytes of %s are cut short or damaged.", size - at, path)
-                yield Loss(None, "damage")
+                yield Loss(None, "damage", math.nan)
                 return
-            yield _decode(body)
+            # Later releases may add kinds of entry that say nothing about the samples.
+            if _decode_kind(body).kind in _KINDS:
+                yield _decode(body)
 
 
 def runs_in(folder: Path) -> dict[str, list[Path]]:

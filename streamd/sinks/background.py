@@ -31,7 +31,9 @@ class Background(Generic[T]):
     def __init__(self, name: str, consume: Callable[[T], None], capacity: int) -> None:
         self.name = name
         self.dropped = 0
-        self.failure: str | None = None
+        self.error: Exception | None = None
+        self._capacity = capacity
+        self._sent = self._consumed = 0
         self._consume = consume
         self._queue: deque[T] = deque(maxlen=capacity)
         self._wake = Event()
@@ -40,12 +42,22 @@ class Background(Generic[T]):
         self._thread.start()
 
     @property
-    def is_full(self) -> bool:
-        return len(self._queue) == self._queue.maxlen
+    def is_behind(self) -> bool:
+        """Whether a producer that may lose nothing should wait."""
+        return 2 * len(self._queue) > self._capacity
+
+    @property
+    def is_busy(self) -> bool:
+        return self.error is None and self._consumed + self.dropped < self._sent
+
+    @property
+    def failure(self) -> str | None:
+        return None if self.error is None else reason(self.error)
 
     def send(self, item: T, /) -> None:
-        if self.failure is None:
-            self.dropped += self.is_full
+        if self.error is None:
+            self._sent += 1
+            self.dropped += len(self._queue) == self._capacity
             self._queue.append(item)
             self._wake.set()
 
@@ -62,7 +74,8 @@ class Background(Generic[T]):
                 self._wake.clear()
                 while self._queue:
                     self._consume(self._queue.popleft())
+                    self._consumed += 1
         except Exception as error:  # noqa: BLE001 - no consumer may take the daemon down
-            self.failure = reason(error)
+            self.error = error
             self._queue.clear()
-            _log.error("The %s has stopped (%s); decisions go on.", self.name, self.failure)
+            _log.error("The %s has stopped (%s).", self.name, self.failure)

@@ -1,7 +1,9 @@
 """The two LSL outlets: labels as markers, and the numbers behind them."""
 
+import hashlib
 import math
 import socket
+import sys
 import time
 from dataclasses import dataclass
 from threading import Thread
@@ -37,6 +39,22 @@ def check_name_is_free(name: str) -> None:
                 f"An LSL stream named {stream.name()!r} already exists on {stream.hostname()!r}; "
                 "stop that program, or choose another --name."
             )
+
+
+def _claim_name(name: str, session: str) -> socket.socket | None:
+    """Two daemons that start together both find the name free, so Linux's kernel picks one."""
+    if sys.platform != "linux":
+        return None
+    claim = socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM)
+    try:
+        claim.bind(b"\0streamd-" + hashlib.sha256(f"{session}/{name}".encode()).digest())
+    except OSError as error:
+        claim.close()
+        raise StreamdError(
+            f"An LSL stream named {name!r} already exists on this machine; stop that program, "
+            "or choose another --name."
+        ) from error
+    return claim
 
 
 def _outlet(info: Any, buffer_s: int) -> Any:
@@ -93,6 +111,7 @@ class LslSink:
         self._offset_s = liblsl.clock_offset_s()
         self._next_s = 0.0
         self._control = self.prepare(about)
+        self._claim = _claim_name(name, self._control.outlet.get_info().session_id())
         source_id = f"streamd/{socket.gethostname()}/{name}"
         info = liblsl.load().StreamInfo(name, "Markers", 1, 0.0, "string", source_id)
         self._markers = _outlet(info, self._buffer_s)
@@ -121,6 +140,8 @@ class LslSink:
         if any(self.subscribers()):
             time.sleep(_LINGER_S)
         self._markers = self._control.outlet = None
+        if self._claim:
+            self._claim.close()
 
 
 def _linger(control: ControlOutlet) -> None:

@@ -1,6 +1,7 @@
 """OSC over UDP, for controllers without LSL."""
 
 import logging
+import re
 import socket
 
 from pythonosc.osc_message_builder import OscMessageBuilder
@@ -8,15 +9,15 @@ from pythonosc.osc_message_builder import OscMessageBuilder
 from streamd.decision import Message
 from streamd.errors import StreamdError, reason
 
-ADDRESS = "/streamd/command"
-
 _log = logging.getLogger(__name__)
 
 
 class OscSink:
     """Sends every message, repeats too: label, speed, state, sequence and confidence."""
 
-    def __init__(self, target: str) -> None:
+    def __init__(self, target: str, name: str) -> None:
+        # The name keeps two arms apart, and keeps a replay from moving a real hand.
+        self._address = f"/{re.sub(r'[^A-Za-z0-9_.-]', '_', name)}/command"
         host, _, port = target.rpartition(":")
         try:
             if not 0 < int(port) < 2**16:
@@ -36,7 +37,7 @@ class OscSink:
         self._socket.setblocking(False)  # A command that had to wait would be stale.
 
     def send(self, message: Message, /) -> None:
-        decision, builder = message.decision, OscMessageBuilder(ADDRESS)
+        decision, builder = message.decision, OscMessageBuilder(self._address)
         builder.add_arg(message.label, "s")
         builder.add_arg(decision.speed if decision else 0.0, "f")
         builder.add_arg(message.state.value, "s")

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
+from streamd import __version__
 from streamd.arrays import Samples
 from streamd.decision import Message
 from streamd.errors import StreamdError, reason
@@ -16,6 +17,7 @@ from streamd.sinks.jsonl import write_fully
 from streamd.stream import StreamSpec
 
 _PARTS_UNDER_CAP = 10
+_TAKE_PART_BYTES = 2**30
 _BATCH_S = 0.2
 _BATCH_BYTES = 2**16
 _QUEUED_BATCHES = 256
@@ -37,8 +39,8 @@ class _Batch:
 class Recorder:
     """Collects entries on the decision thread. They are written on another, in batches."""
 
-    def __init__(self, folder: Path, cap_mb: float, live: bool) -> None:
-        """A source that is not `live` is made to wait for the disk."""
+    def __init__(self, folder: Path, source: str | None, cap_mb: float | None) -> None:
+        """With no cap the recording is a take, which is never deleted to make room."""
         try:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             if not os.access(folder, os.W_OK | os.X_OK):
@@ -47,9 +49,9 @@ class Recorder:
             raise StreamdError(
                 f"Cannot record into {folder} ({reason(error)}); choose another folder."
             ) from error
-        self._writer = _Writer(folder, round(cap_mb * 1e6))
+        self._writer = _Writer(folder, round(cap_mb * 1e6) if cap_mb else None)
         self.queue = Background("flight recorder", self._writer.write, _QUEUED_BATCHES)
-        self._live = live
+        self._source = (source or "").encode(errors="replace").decode()
         self._spec: StreamSpec | None = None
         self._model: bytes | None = None
         self._run = 0
@@ -78,7 +80,7 @@ class Recorder:
         self._batch_bytes += samples.nbytes
 
     def gap(self, lost: int | None, cause: str) -> None:
-        self._add(flight.Loss(lost, cause))
+        self._add(flight.Loss(lost, cause, time.monotonic()))
 
     def send(self, message: Message, /) -> None:
         if not message.repeat:
@@ -110,6 +112,9 @@ class Recorder:
                 continues=self._run_batches > 0,
                 rows_to_hop=rows_to_hop,
                 unix_time_s=time.time(),
+                time_s=time.monotonic(),
+                source=self._source,
+                version=__version__,
             )
             self._batch = _Batch(self._batches, self._run, header, [])
             self._batches, self._run_batches = self._batches + 1, self._run_batches + 1
@@ -118,8 +123,6 @@ class Recorder:
 
     def _flush(self) -> None:
         if self._batch:
-            while not self._live and self.queue.is_full:
-                time.sleep(_BATCH_S / 10)
             self.queue.send(self._batch)
         self._batch, self._batch_bytes = None, 0
 
@@ -127,8 +130,9 @@ class Recorder:
 class _Writer:
     """Appends batches to files, and deletes the folder's oldest to stay under the cap."""
 
-    def __init__(self, folder: Path, cap_bytes: int) -> None:
+    def __init__(self, folder: Path, cap_bytes: int | None) -> None:
         self._folder, self._cap_bytes = folder, cap_bytes
+        self._part_bytes = cap_bytes // _PARTS_UNDER_CAP if cap_bytes else _TAKE_PART_BYTES
         self._descriptor: int | None = None
         self._run = self._part = self._next_batch = 0
         self._run_name = ""
@@ -152,7 +156,7 @@ class _Writer:
                 self._run, self._run_name = batch.run, self._name_run()
             content = flight.FIRST_LINE + flight.frame(batch.header) + content
             # A large model in the header must not leave each part room for one batch only.
-            self._room_bytes = max(self._cap_bytes // _PARTS_UNDER_CAP, 2 * len(content))
+            self._room_bytes = max(self._part_bytes, 2 * len(content))
             self._descriptor = self._begin_part()
         self._next_batch = batch.number + 1
         self._room_bytes -= len(content)
@@ -168,20 +172,27 @@ class _Writer:
 
     def _name_run(self) -> str:
         last = max((int(run.partition("-")[0]) for run in flight.runs_in(self._folder)), default=0)
-        return f"{last + 1:06}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
+        return f"{last + 1:06}-{datetime.now(UTC):%Y%m%dT%H%M%SZ}" + (
+            "" if self._cap_bytes else flight.TAKE
+        )
 
     def _begin_part(self) -> int:
         self.close()
-        if self._room_bytes > self._cap_bytes:
-            raise OSError("the size cap is too small for the model; raise --record-max-mb")
-        files = [path for run in flight.runs_in(self._folder).values() for path in run]
-        sizes = [path.stat().st_size for path in files]
-        while sum(sizes) + self._room_bytes > self._cap_bytes:
-            files.pop(0).unlink()
-            sizes.pop(0)
+        if self._cap_bytes:
+            self._make_room(self._cap_bytes - self._room_bytes)
         path = self._folder / f"{self._run_name}-{self._part:06}{flight.SUFFIX}"
         flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
         return os.open(path, flags, 0o600)
+
+    def _make_room(self, allowed_bytes: int) -> None:
+        if allowed_bytes < 0:
+            raise OSError("the size cap is too small for the model; raise --record-max-mb")
+        runs = flight.runs_in(self._folder).items()
+        files = [path for run, paths in runs if not run.endswith(flight.TAKE) for path in paths]
+        sizes = [path.stat().st_size for path in files]
+        while sum(sizes) > allowed_bytes:
+            files.pop(0).unlink()
+            sizes.pop(0)
 
 
 def _joined(entries: list[flight.AnyEntry]) -> list[flight.AnyEntry]:

@@ -40,12 +40,13 @@ def from_uri(address: str, options: UriOptions, needed: StreamSpec | None) -> "L
     return LslSource(address or None, options, needed)
 
 
-@dataclass(frozen=True)
+@dataclass
 class LslSource:
     name: str | None
     options: UriOptions
     needed: StreamSpec | None
     live = True
+    _last_uid = ""
 
     def connect(self) -> "LslConnection":
         pylsl, info = liblsl.load(), self._find()
@@ -65,7 +66,9 @@ class LslSource:
             raise SourceError(
                 f"The {what} is visible but does not open ({reason(error)}); check its sender."
             ) from error
-        return LslConnection(inlet, columns, spec, f"LSL {what} on {info.hostname()!r}")
+        resumed, self._last_uid = info.uid() == self._last_uid, info.uid()
+        timing = LslTiming(spec.rate_hz, liblsl.clock_offset_s(), resumed)
+        return LslConnection(inlet, columns, spec, timing, f"LSL {what} on {info.hostname()!r}")
 
     def _find(self) -> Any:
         # Matching here and not in a query keeps a name with quotes in it from becoming XPath.
@@ -130,14 +133,19 @@ class LslConnection:
     battery = None
 
     def __init__(
-        self, inlet: Any, columns: tuple[int, ...], spec: StreamSpec, description: str
+        self,
+        inlet: Any,
+        columns: tuple[int, ...],
+        spec: StreamSpec,
+        timing: LslTiming,
+        description: str,
     ) -> None:
         self.spec, self.description = spec, description
         self._inlet = inlet
         self._columns = None if columns == tuple(range(inlet.channel_count)) else list(columns)
         rows = max(2, int(_BUFFER_S * spec.rate_hz))
         self._buffer = np.zeros((rows, inlet.channel_count), inlet.np_dtype)
-        self._timing = LslTiming(spec.rate_hz, liblsl.clock_offset_s())
+        self._timing = timing
 
     def read(self, timeout_s: float) -> list[Chunk]:
         try:

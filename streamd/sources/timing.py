@@ -3,8 +3,9 @@
 Nothing here reads a clock: arrival times are passed in.
 """
 
+from collections import deque
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from streamd.arrays import Samples
 from streamd.stream import Chunk
@@ -13,7 +14,13 @@ from streamd.stream import Chunk
 MAX_DRIFT = 0.02
 _MAX_DRIFT_STEP_S = 0.25
 _STEP_S = 0.02
-_STEP_CONFIRMED_AFTER_S = 0.25
+_CATCHING_UP_S = 0.005
+_READS_TO_CONFIRM, _CONFIRM_AFTER_S = 4, 0.1
+_LEARNING_S = 1.0
+_JITTER_FORGOTTEN_A_SECOND = 0.005
+_MAX_JITTER_S = 0.15
+# With longer chunks, waiting for the next ones would itself run into the time-out.
+_MAX_HELD_CHUNK_S = 0.035
 # A larger lasting step may be a queue that stays full, which only a new connection empties.
 _MAX_REFITTED_STEP_S = 0.2
 
@@ -48,37 +55,72 @@ class SourceClock:
         self._offset_s = None
 
 
+@dataclass
+class _Suspicion:
+    lag_s: float
+    since_s: float
+    reads: int = 0
+
+
 class Quarantine:
     """Tells loss from jitter: after jitter a stream catches up, and after loss it never does.
 
-    Lag is the time less the number of samples over the rate. When it jumps, chunks are held
-    back until it is clear which of the two it was, so that no decision spans an unseen hole.
+    Lag is the time less the number of samples over the rate. When it jumps beyond the link's
+    usual jitter, chunks are held back until it is clear which of the two it was, so that no
+    decision spans an unseen hole.
     """
 
     def __init__(self) -> None:
-        self._usual_lag_s: float | None = None
-        self._suspect: tuple[float, float] | None = None  # The raised lag, and since when.
+        self._ceiling_s = 0.0  # The highest lag that jitter alone has led to lately.
+        self._began_s: float | None = None
+        self._updated_s = 0.0
+        self._shortest_s: deque[float] = deque(maxlen=_READS_TO_CONFIRM)
+        self._suspicion: _Suspicion | None = None
         self._held: list[Chunk] = []
 
     def excess_s(self, lag_s: float) -> float:
-        return 0.0 if self._usual_lag_s is None else lag_s - self._usual_lag_s
+        return 0.0 if self._began_s is None else lag_s - self._ceiling_s
 
-    def screen(self, chunks: list[Chunk], lag_s: float, now_s: float) -> tuple[list[Chunk], float]:
-        """The chunks that may pass, and the step in lag if one has just proved lasting."""
+    def screen(
+        self, chunks: list[Chunk], lag_s: float, now_s: float, signal_s: float
+    ) -> tuple[list[Chunk], float]:
+        """The chunks that may pass, and the step in lag if one has just proved lasting.
+
+        `signal_s` is how much signal the chunks hold.
+        """
+        if self._began_s is None:
+            self._began_s, self._updated_s, self._ceiling_s = now_s, now_s, lag_s
+        self._shortest_s.append(signal_s)
         step_s = self.excess_s(lag_s)
-        if step_s <= _STEP_S:
+        is_learning = self._updated_s - self._began_s < _LEARNING_S and step_s < _MAX_JITTER_S
+        if step_s <= _STEP_S or is_learning:
+            self._learn(lag_s, now_s)
             step_s = 0.0
+        elif self._is_lasting(lag_s, now_s):
+            self._ceiling_s = lag_s
+        elif min(self._shortest_s) > _MAX_HELD_CHUNK_S and not self._held:
+            return chunks, 0.0
         else:
-            if self._suspect is None or lag_s < self._suspect[0] - _STEP_S:
-                self._suspect = lag_s, now_s
-            if now_s - self._suspect[1] < _STEP_CONFIRMED_AFTER_S:
-                self._held += [replace(chunk, samples=chunk.samples.copy()) for chunk in chunks]
-                return [], 0.0
+            self._held += [replace(chunk, samples=chunk.samples.copy()) for chunk in chunks]
+            return [], 0.0
         chunks, self._held = self._held + chunks, []
-        self._usual_lag_s, self._suspect = lag_s, None
+        self._suspicion, self._updated_s = None, now_s
         if step_s:
             chunks[0] = replace(chunks[0], lost_before=None)
         return chunks, step_s
+
+    def _learn(self, lag_s: float, now_s: float) -> None:
+        # One hiccup widens the margin a little, and only habitual jitter widens it a lot.
+        change_s = _STEP_S if self._suspicion else 0.0
+        change_s -= _JITTER_FORGOTTEN_A_SECOND * (now_s - self._updated_s)
+        self._ceiling_s = min(max(self._ceiling_s + change_s, lag_s), lag_s + _MAX_JITTER_S)
+
+    def _is_lasting(self, lag_s: float, now_s: float) -> bool:
+        if self._suspicion is None or lag_s < self._suspicion.lag_s - _CATCHING_UP_S:
+            self._suspicion = _Suspicion(lag_s, now_s)
+        self._suspicion.reads += 1
+        waited_s = now_s - self._suspicion.since_s
+        return self._suspicion.reads >= _READS_TO_CONFIRM and waited_s >= _CONFIRM_AFTER_S
 
 
 class DeviceTiming:
@@ -95,6 +137,7 @@ class DeviceTiming:
         if not runs:
             return []
         total = self._count + sum((lost or 0) + len(samples) for lost, samples in runs)
+        signal_s = sum(len(samples) for _, samples in runs) * self._period_s
         lag_s = now_s - total * self._period_s
         # If the frames after a loss are late by most of a wrap, the count may be short by that.
         doubtful = self._quarantine.excess_s(lag_s) > 0.75 * self._wrap_s
@@ -106,7 +149,7 @@ class DeviceTiming:
                 first * self._period_s, (self._count - 1) * self._period_s, now_s
             )
             chunks.append(Chunk(samples, *times, None if doubtful and lost else lost))
-        chunks, step_s = self._quarantine.screen(chunks, lag_s, now_s)
+        chunks, step_s = self._quarantine.screen(chunks, lag_s, now_s, signal_s)
         if 0 < step_s < _MAX_REFITTED_STEP_S:
             self._clock.refit()
         return chunks

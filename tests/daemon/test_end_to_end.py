@@ -1,6 +1,7 @@
 """The real recording, through each way in, to a plain pylsl subscriber."""
 
 import signal
+import subprocess
 
 import numpy as np
 import pytest
@@ -127,3 +128,23 @@ def test_the_streams_are_as_promised_and_a_name_is_taken_once(processes):
     again = Tap("streamd-replay")
     again.close()
     assert again.info.source_id() == markers.source_id()
+
+
+def test_of_two_daemons_that_start_together_one_gets_the_name(processes, tmp_path):
+    arguments = ["run", "--model", "fist", "--source", "lsl:absent", "--name", unique_name()]
+    twins = [
+        processes.streamd(*arguments, env={"STREAMD_RUNTIME_DIR": str(tmp_path / k)}) for k in "ab"
+    ]
+    wait_for(lambda: all(twin.poll() == 2 or "Publishing" in twin.log for twin in twins))
+    assert sorted("already exists" in twin.log for twin in twins) == [False, True]
+
+
+@pytest.mark.parametrize("ending", ["signal", "closed pipe"])
+def test_a_replay_waits_for_its_reader_and_can_still_be_ended(processes, ending):
+    arguments = ["--model", "fist", "--source", "synthetic:?speed=max", "--json"]
+    replay = processes.streamd("run", *arguments, stdout=subprocess.PIPE)
+    with Witness("streamd-replay") as witness, replay.stdout:
+        witness.wait_for("no_data")
+        replay.terminate() if ending == "signal" else replay.stdout.close()
+        assert replay.finish()[0] == 0
+        witness.wait_for("exiting")

@@ -8,7 +8,8 @@ import pytest
 import streamd
 from streamd.daemon.engine import Engine
 from streamd.decision import State
-from streamd.model import container
+from streamd.sources.lsl_timing import LslTiming
+from streamd.sources.timing import DeviceTiming
 from streamd.stream import Chunk
 
 
@@ -111,7 +112,7 @@ def test_a_decision_that_took_too_long_is_not_sent(fast_model, take):
 
 
 def test_a_swap_latches_and_indices_run_on(moving, fast_model):
-    moving.engine.swap(fast_model, container.pack(fast_model))
+    moving.engine.swap(fast_model)
     moving.play(4000, 5000)
     assert moving.story() == ["filling", "awaiting_rest"]
     assert moving.sent[-1][1].decision.end == 3000
@@ -124,3 +125,31 @@ def test_a_replay_that_is_held_up_loses_nothing_and_does_not_latch(fast_model, t
     bench.play(5000, 6000, late_s=5)
     decisions = [m.decision for _, m in bench.sent if m.decision and not m.repeat]
     assert decisions == streamd.Pipeline(fast_model).push(take.samples[4000:6000])
+
+
+@pytest.mark.parametrize("source", ["device", "lsl"])
+@pytest.mark.parametrize(
+    ("chunk", "jitter_s", "late_every"),
+    [(1, 0.02, 1), (10, 0.04, 1), (30, 0.06, 1), (50, 0.06, 1), (100, 0.025, 20), (128, 0.025, 20)],
+)
+def test_a_jittery_link_that_loses_nothing_causes_no_stop(
+    fast_model, take, source, chunk, jitter_s, late_every
+):
+    bench, random = Bench(fast_model, take), np.random.default_rng(0)
+    device, lsl = DeviceTiming(1000, 16), LslTiming(1000)
+    for number, row in enumerate(range(0, len(take.samples) - chunk, chunk), 1):
+        delay_s = jitter_s * (random.random() if late_every == 1 else number % late_every == 0)
+        bench.wait(max((row + chunk) / 1000 + delay_s - bench.now_s, 0))
+        samples, stamps = (
+            take.samples[row : row + chunk],
+            bench.now_s + np.arange(1 - chunk, 1) / 1000,
+        )
+        for piece in (
+            lsl.chunks(samples, stamps, bench.now_s)
+            if source == "lsl"
+            else device.chunks([(0, samples)], bench.now_s)
+        ):
+            bench.engine.feed(piece)
+    counts = bench.engine.counts
+    assert (counts.timeouts, counts.long_gaps, counts.stale_samples) == (0, 0, 0)
+    assert counts.decisions > 540

@@ -128,7 +128,8 @@ def test_a_burst_after_a_stall_is_skipped(rig):
 
 
 @pytest.mark.parametrize("stamped", ["when taken", "when sent"])
-def test_an_lsl_backlog_moves_nothing(rig, stamped):
+@pytest.mark.parametrize("stall_s", [2, 5], ids=["same connection", "after reconnecting"])
+def test_an_lsl_backlog_moves_nothing(rig, stamped, stall_s):
     outlet = pylsl.StreamOutlet(pylsl.StreamInfo(rig.stream, "EMG", 2, 1000, "float32", rig.stream))
     samples = np.roll(brisk_take().samples, -1500, axis=0)  # Half a second of fist, rest, fist.
     rig.daemon("lsl")
@@ -137,11 +138,15 @@ def test_an_lsl_backlog_moves_nothing(rig, stamped):
         began_s = pylsl.local_clock()
         outlet.push_chunk(samples[:10], began_s)
         witness.wait_for("filling")
-        wait_for(lambda: pylsl.local_clock() > began_s + 2)
+        wait_for(lambda: pylsl.local_clock() > began_s + stall_s)
+        wait_for(
+            lambda: stall_s == 2 or (rig.counts()["reconnections"] and outlet.have_consumers())
+        )
         for row in range(10, 1900, 10):
             stamp_s = began_s + row / 1000 if stamped == "when taken" else 0.0
             outlet.push_chunk(samples[row : row + 10], stamp_s)
-        wait_for(lambda: pylsl.local_clock() > began_s + 2.5)
+        flushed_s = pylsl.local_clock()
+        wait_for(lambda: pylsl.local_clock() > flushed_s + 0.5)
         wait_for_stops(witness, 3)
         assert set(witness.labels) == {"stop"}
 

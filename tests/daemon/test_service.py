@@ -127,8 +127,11 @@ def test_reloading_keeps_the_marker_stream_and_refuses_bad_models(service, cli, 
         assert_one_sentence(
             cli("reload", "--name", name, "--model", "fist"), 2, "restart the daemon"
         )
+        (tmp_path / "big.model").write_bytes(bytes(17 * 2**20))
+        big = cli("reload", "--name", name, "--model", tmp_path / "big.model")
+        assert_one_sentence(big, 2, "pausing the heartbeat")
         daemon.send_signal(signal.SIGHUP)
-        wait_for(lambda: daemon.log.count("The old model keeps running") == 3)
+        wait_for(lambda: daemon.log.count("The old model keeps running") == 4)
         witness.wait_for_movement()
         assert request(name, "status")["model"]["hash"] == old_hash
 

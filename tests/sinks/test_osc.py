@@ -17,7 +17,7 @@ def parse(datagram):
         datagram = datagram[len(text) // 4 * 4 + 4 :]
         return text.decode()
 
-    assert (string(), string()) == ("/streamd/command", ",sfsif")
+    assert (string(), string()) == ("/streamd-replay/command", ",sfsif")
     label, (speed,), datagram = string(), struct.unpack(">f", datagram[:4]), datagram[4:]
     return label, speed, string(), *struct.unpack(">if", datagram)
 
@@ -42,4 +42,4 @@ def test_a_controller_hears_labels_then_stop(processes):
 @pytest.mark.parametrize("target", ["127.0.0.1", "127.0.0.1:0", "127.0.0.1:70000", ""])
 def test_a_bad_target_is_refused(target):
     with pytest.raises(StreamdError, match="HOST:PORT"):
-        OscSink(target)
+        OscSink(target, "streamd")

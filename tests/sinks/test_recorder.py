@@ -99,7 +99,7 @@ def test_a_disk_that_takes_no_more_stops_the_recorder_and_not_the_decisions(
     )
     daemon.wait_for_log("Publishing")
     resource.prlimit(daemon.pid, resource.RLIMIT_FSIZE, (limit, limit))
-    daemon.wait_for_log("The flight recorder has stopped (File too large); decisions go on.")
+    daemon.wait_for_log("The flight recorder has stopped (File too large).")
     status = request(name, "status")
     assert status["sinks"][0]["failure"] == "File too large"
     wait_for(
@@ -170,3 +170,26 @@ def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "x.flight").write_bytes(b"streamd-flight 2\n")
     with pytest.raises(StreamdError, match="upgrade streamd"):
         streamd.read(tmp_path / "x.flight")
+
+
+def test_a_take_is_never_deleted_to_make_room(cli, tmp_path):
+    cli("record", tmp_path, "--source", "synthetic:?channels=8&speed=max", "--seconds", 20)
+    replayed(
+        cli,
+        tmp_path,
+        "--channels",
+        1,
+        "--model",
+        "fist",
+        "--record",
+        tmp_path,
+        "--record-max-mb",
+        0.1,
+    )
+    assert len(streamd.read(tmp_path, device=1).samples) == 20_000
+
+
+def test_entries_and_states_from_a_later_release_are_passed_over(tmp_path):
+    later = [{"kind": "cue", "text": "open"}, flight.Sent(1, 0.0, "dancing", {"end": 1, "new": 2})]
+    (tmp_path / "x.flight").write_bytes(STORED.read_bytes() + b"".join(map(flight.frame, later)))
+    assert (streamd.read(tmp_path / "x.flight").samples == streamd.read(STORED).samples).all()

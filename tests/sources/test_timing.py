@@ -99,8 +99,8 @@ def test_exact_stamps_count_a_loss(lost):
 
 @pytest.mark.parametrize("deliver", [by_device, lambda times: by_lsl(times, times)])
 def test_an_unmarked_hole_is_reported_before_anything_after_it_is_used(deliver):
-    delivered = deliver(jittered(ticks(200) + (np.arange(200) >= 100) * 0.064, 0.003))
-    assert losses(delivered) == {100: None}
+    delivered = deliver(jittered(ticks(300) + (np.arange(300) >= 200) * 0.064, 0.003))
+    assert losses(delivered) == {200: None}
     assert ages(delivered)[-50:].max() < 0.01
 
 
@@ -117,3 +117,18 @@ def test_a_queue_that_stays_full_stays_stale():
 def test_stamps_that_are_not_numbers_are_refused():
     with pytest.raises(SourceError, match="stamps"):
         LslTiming(1000).chunks(TEN, STEPS * np.nan, 0)
+
+
+@pytest.mark.parametrize("speed", [1.5, 1000])
+@pytest.mark.parametrize("resumed", [False, True])
+def test_a_backlog_is_not_fresh_for_being_the_first_thing_on_a_connection(speed, resumed):
+    taken = ticks(2500)
+    arrivals = np.maximum(taken, taken[0] + 5 + (taken - taken[0]) / speed)
+    timing, fresh = LslTiming(1000, resumed=resumed), []
+    for stamp, now in zip(taken, arrivals, strict=True):
+        (chunk,) = timing.chunks(TEN, stamp + STEPS, now)
+        fresh.append(now - chunk.last_s < 0.2)
+    old = arrivals - taken > 0.2
+    # A first connection cannot tell it from an offset in the stamps until it has gained 200 ms.
+    assert (old & fresh).sum() <= (0 if resumed else 1 + round(20 / (1 - 1 / speed)))
+    assert all(fresh[-900:])
