@@ -159,7 +159,9 @@ class Trial:
         if self.timing is None:
             self.decoder = FrameDecoder(4)
             self.timing = (
-                DeviceTiming(1000, 16) if is_bitalino else LslTiming(1000, 7200, self.resumed)
+                DeviceTiming(1000, self.connected_at / 1000, 16)
+                if is_bitalino
+                else LslTiming(1000, 7200, self.resumed)
             )
             self.engine.attach(wearer().spec)
         rows = np.column_stack([wearer().samples[indices], indices >> 10, indices & 1023])

@@ -1,14 +1,13 @@
 """Ages and losses in an LSL stream, from stamps that may be exact, jittery or clumped."""
 
 import math
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
 from streamd.arrays import Floats, Samples
 from streamd.errors import SourceError
-from streamd.sources.timing import Quarantine, SourceClock
+from streamd.sources.timing import Probation, Quarantine, SourceClock, as_stale
 from streamd.stream import Chunk
 
 # Senders paced by sleeping run well below their rate. The stamps hold them to a tighter bound.
@@ -16,33 +15,6 @@ _MAX_COUNT_DRIFT = 0.1
 _EXACT_WITHIN_SAMPLES = 0.01
 _READS_TO_TRUST = 20
 _SAME_CLOCK_S = 0.2
-_LONG_AGO_S = 3600.0
-# How much a stream may gain on real time, and within how long, without being a backlog.
-_WHILE_TRUSTED, _WHILE_DOUBTED = (0.2, 2.0), (0.03, 0.3)
-
-
-class _Probation:
-    """A new connection has no fitted clock yet, and would take a backlog for fresh signal.
-
-    A backlog gives itself away by arriving faster than real time.
-    """
-
-    def __init__(self, trusted: bool) -> None:
-        self._trusted, self._over = trusted, False
-        self._mark: tuple[float, float] | None = None  # A lag, and when it was seen.
-
-    def is_backlog(self, lag_s: float, now_s: float) -> bool:
-        gain_s, period_s = _WHILE_TRUSTED if self._trusted else _WHILE_DOUBTED
-        if self._over:
-            return False
-        if self._mark is None:
-            self._mark = lag_s, now_s
-        elif lag_s < self._mark[0] - gain_s or lag_s > self._mark[0] + _SAME_CLOCK_S:
-            self._trusted = self._trusted and lag_s > self._mark[0]
-            self._mark = lag_s, now_s
-        else:
-            self._over = now_s - self._mark[1] > period_s
-        return not (self._trusted or self._over)
 
 
 class LslTiming:
@@ -54,7 +26,7 @@ class LslTiming:
 
     def __init__(self, rate_hz: float, clock_offset_s: float = 0.0, resumed: bool = False) -> None:
         """`resumed` says that an earlier connection to this very outlet was given up."""
-        self._probation = _Probation(trusted=False) if resumed else None
+        self._probation = Probation(trusted=False) if resumed else None
         self._rate_hz, self._clock_offset_s = rate_hz, clock_offset_s
         self._by_stamp, self._by_count = SourceClock(), SourceClock(_MAX_COUNT_DRIFT)
         self._quarantine = Quarantine()
@@ -75,16 +47,14 @@ class LslTiming:
         ]
         newest_s = float(stamps[-1])
         if is_first and now_s - newest_s + self._clock_offset_s > _SAME_CLOCK_S:
-            self._probation = self._probation or _Probation(trusted=True)
+            self._probation = self._probation or Probation(trusted=True)
         if self._probation and self._probation.is_backlog(
             now_s - self._count / self._rate_hz, now_s
         ):
             self._by_stamp.refit()
             self._by_count.refit()
             self._quarantine = Quarantine()
-            return [
-                replace(c, first_s=now_s - _LONG_AGO_S, last_s=now_s - _LONG_AGO_S) for c in chunks
-            ]
+            return as_stale(chunks, now_s)
         lag_s = newest_s - self._count / self._rate_hz
         chunks, step_s = self._quarantine.screen(
             chunks, lag_s, newest_s, len(stamps) / self._rate_hz

@@ -183,7 +183,7 @@ class PluxConnection:
         self._frame = np.dtype([("counter", "<i8"), ("values", "<i4", (len(source.ports),))])
         self._pending = b""
         self._counter: int | None = None
-        self._timing = DeviceTiming(source.rate_hz)
+        self._timing = DeviceTiming(source.rate_hz, time.monotonic())
         unit = Unit("counts")
         if name := _PROFILES.get(greeting["product"]):
             profile = load_profile(name)

@@ -23,6 +23,10 @@ _MAX_JITTER_S = 0.15
 _MAX_HELD_CHUNK_S = 0.035
 # A larger lasting step may be a queue that stays full, which only a new connection empties.
 _MAX_REFITTED_STEP_S = 0.2
+# How much a stream may gain on real time, and within how long, without being a backlog.
+_WHILE_TRUSTED, _WHILE_DOUBTED = (0.2, 2.0), (0.03, 0.3)
+_PAUSE_S = 0.2
+_LONG_AGO_S = 3600.0
 
 Run = tuple[int | None, Samples]
 """Consecutive samples, after the number lost before them."""
@@ -123,11 +127,42 @@ class Quarantine:
         return self._suspicion.reads >= _READS_TO_CONFIRM and waited_s >= _CONFIRM_AFTER_S
 
 
+class Probation:
+    """A new connection has no fitted clock yet, and would take a backlog for fresh signal.
+
+    A backlog gives itself away by arriving faster than real time.
+    """
+
+    def __init__(self, trusted: bool) -> None:
+        self._trusted, self._over = trusted, False
+        self._mark: tuple[float, float] | None = None  # A lag, and when it was seen.
+
+    def is_backlog(self, lag_s: float, now_s: float) -> bool:
+        gain_s, period_s = _WHILE_TRUSTED if self._trusted else _WHILE_DOUBTED
+        if self._over:
+            return False
+        if self._mark is None:
+            self._mark = lag_s, now_s
+        elif lag_s < self._mark[0] - gain_s or lag_s > self._mark[0] + _PAUSE_S:
+            self._trusted = self._trusted and lag_s > self._mark[0]
+            self._mark = lag_s, now_s
+        else:
+            self._over = now_s - self._mark[1] > period_s
+        return not (self._trusted or self._over)
+
+
+def as_stale(chunks: list[Chunk], now_s: float) -> list[Chunk]:
+    """Chunks of unknown age, dated too long ago for any time-out."""
+    return [replace(c, first_s=now_s - _LONG_AGO_S, last_s=now_s - _LONG_AGO_S) for c in chunks]
+
+
 class DeviceTiming:
     """Times the samples of a device that counts them but does not stamp them."""
 
-    def __init__(self, rate_hz: float, counter_period: int | None = None) -> None:
-        """A counter that wraps shows loss only modulo its period."""
+    def __init__(self, rate_hz: float, started_s: float, counter_period: int | None = None) -> None:
+        """`started_s` is when it was told to start. A counter that wraps hides whole laps."""
+        self._started_s = started_s
+        self._probation: Probation | None = None
         self._period_s = 1 / rate_hz
         self._wrap_s = counter_period / rate_hz if counter_period else float("inf")
         self._clock, self._quarantine = SourceClock(), Quarantine()
@@ -139,6 +174,8 @@ class DeviceTiming:
         total = self._count + sum((lost or 0) + len(samples) for lost, samples in runs)
         signal_s = sum(len(samples) for _, samples in runs) * self._period_s
         lag_s = now_s - total * self._period_s
+        if not self._count and lag_s - self._started_s > _PAUSE_S:
+            self._probation = Probation(trusted=False)
         # If the frames after a loss are late by most of a wrap, the count may be short by that.
         doubtful = self._quarantine.excess_s(lag_s) > 0.75 * self._wrap_s
         chunks = []
@@ -149,6 +186,9 @@ class DeviceTiming:
                 first * self._period_s, (self._count - 1) * self._period_s, now_s
             )
             chunks.append(Chunk(samples, *times, None if doubtful and lost else lost))
+        if self._probation and self._probation.is_backlog(lag_s, now_s):
+            self._clock.refit()
+            return as_stale(chunks, now_s)
         chunks, step_s = self._quarantine.screen(chunks, lag_s, now_s, signal_s)
         if 0 < step_s < _MAX_REFITTED_STEP_S:
             self._clock.refit()

@@ -136,7 +136,7 @@ def test_a_jittery_link_that_loses_nothing_causes_no_stop(
     fast_model, take, source, chunk, jitter_s, late_every
 ):
     bench, random = Bench(fast_model, take), np.random.default_rng(0)
-    device, lsl = DeviceTiming(1000, 16), LslTiming(1000)
+    device, lsl = DeviceTiming(1000, 0, 16), LslTiming(1000)
     for number, row in enumerate(range(0, len(take.samples) - chunk, chunk), 1):
         delay_s = jitter_s * (random.random() if late_every == 1 else number % late_every == 0)
         bench.wait(max((row + chunk) / 1000 + delay_s - bench.now_s, 0))

@@ -115,7 +115,7 @@ def test_corrupt_bytes_are_bridged_when_few_and_stop_the_hand_when_many(rig):
         # A loss that coincides with a hold-up of the emulator is counted as a gap of unknown size.
         counts = wait_for(lambda: (c := rig.counts())["samples"] > 4000 and c)
     assert counts["long_gaps"] >= 1
-    assert counts["bridged_samples"] <= 3
+    assert counts["bridged_samples"] <= 4
 
 
 def test_a_burst_after_a_stall_is_skipped(rig):

@@ -12,7 +12,7 @@ STEPS = np.arange(-9, 1) / 1000
 
 
 def by_device(arrivals, losses=None):
-    timing, losses = DeviceTiming(1000, 16), losses or {}
+    timing, losses = DeviceTiming(1000, arrivals[0], 16), losses or {}
     return [
         (now, chunk)
         for i, now in enumerate(arrivals)
@@ -132,3 +132,11 @@ def test_a_backlog_is_not_fresh_for_being_the_first_thing_on_a_connection(speed,
     # A first connection cannot tell it from an offset in the stamps until it has gained 200 ms.
     assert (old & fresh).sum() <= (0 if resumed else 1 + round(20 / (1 - 1 / speed)))
     assert all(fresh[-900:])
+
+
+def test_a_device_that_stalls_as_it_starts_is_not_believed_until_it_has_caught_up():
+    taken, timing = ticks(1000), DeviceTiming(1000, 5000, 16)
+    arrivals = np.maximum(taken, 5003 + (taken - 5000) / 3)
+    fresh = np.array([now - timing.chunks([(0, TEN)], now)[0].last_s < 0.2 for now in arrivals])
+    assert not fresh[arrivals - taken > 0.05].any()
+    assert fresh[-500:].all()

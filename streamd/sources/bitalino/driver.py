@@ -90,7 +90,6 @@ class BitalinoConnection:
     def __init__(self, link: Link, source: BitalinoSource) -> None:
         self._link, self._address = link, source.address
         self._decoder = FrameDecoder(len(source.inputs))
-        self._timing = DeviceTiming(source.rate_hz, COUNTER_PERIOD)
         firmware = self._halt()
         profile = load_profile(
             "bitalino-revolution" if firmware >= _FIRST_REVOLUTION else "bitalino-original"
@@ -107,6 +106,7 @@ class BitalinoConnection:
         self.battery = self._read_battery(firmware)
         self._command(profile.rates_hz.index(source.rate_hz) << 6 | _SET_RATE)
         self._command(sum(4 << number for number in source.inputs) | _START)
+        self._timing = DeviceTiming(source.rate_hz, time.monotonic(), COUNTER_PERIOD)
 
     def read(self, timeout_s: float) -> list[Chunk]:
         try:

@@ -84,7 +84,7 @@ class FrameDecoder:
     """Turns bytes, cut anywhere, into runs of samples. It realigns after damage.
 
     A damaged frame passes a 4-bit CRC one time in 16, and a single wild sample can look like a
-    contraction. So the frame on either side of any damage is given up too.
+    contraction. So the frame before any damage and the two after it are given up too.
     """
 
     def __init__(self, input_count: int) -> None:
@@ -131,8 +131,8 @@ class FrameDecoder:
             self._skip_to(max(self._at, len(data) - _FRAMES_TO_ALIGN * length + 1))
             return False
         self._skip_to(found)
-        if self._skipped_bytes:
-            self._skip_to(found + length)
+        if self._skipped_bytes:  # On a noisy link, even three in a row happen by chance.
+            self._skip_to(found + (_FRAMES_TO_ALIGN - 1) * length)
         counter = self._data[self._at + length - 1] >> 4
         if self._counter is not None:
             # The counter wraps, so the bytes that were skipped supply the number of wraps.
