@@ -1,5 +1,6 @@
 """Reads an hour of synthetic 8-channel text side by side with `numpy.loadtxt`."""
 
+import os
 import tempfile
 import time
 import tracemalloc
@@ -9,7 +10,7 @@ import numpy as np
 
 import streamd
 
-ROWS, REPEATS = 3_600_000, 3
+ROWS, REPEATS = 3_600_000, 7
 MAX_RATIO, MAX_GROWTH = 1.5, 12
 
 
@@ -60,6 +61,7 @@ def main():
             results = []
             for rows in (ROWS // 10, ROWS):
                 write(path, rows, kind)
+                os.sync()  # Or the kernel would be writing the file out during the timing.
                 results.append(measure(path))
             (ours_s, theirs_s, peak), (time_growth, _, memory_growth) = (
                 results[1],

@@ -1,6 +1,6 @@
 """Gaps and the rate, from a column of counters or times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,6 +52,23 @@ class Timing:
 
 def time_gaps(times_s: Floats) -> Timing | None:
     """What a time for each row shows; None if the times do not advance. NaN is skipped."""
+    if len(times_s) > 1:
+        # Most files are even throughout, which one pass over the steps shows.
+        steps_s = np.diff(times_s)
+        shortest_s, longest_s = float(steps_s.min()), float(steps_s.max())
+        if 0 < longest_s < 1.5 * shortest_s:
+            duration_s = float(times_s[-1] - times_s[0])
+            return _rounded(len(steps_s) / duration_s, (longest_s - shortest_s) / duration_s)
+    return _uneven(times_s)
+
+
+def _rounded(rate_hz: float, uncertainty: float) -> Timing:
+    """A whole number of Hz, if the times cannot tell the rate from one."""
+    is_whole = abs(round(rate_hz) - rate_hz) <= (uncertainty + 1e-9) * rate_hz and rate_hz >= 1
+    return Timing(float(round(rate_hz)) if is_whole else rate_hz, uncertainty, ())
+
+
+def _uneven(times_s: Floats) -> Timing | None:
     rows = np.flatnonzero(np.isfinite(times_s))
     if len(rows) < 2:
         return None
@@ -73,11 +90,10 @@ def time_gaps(times_s: Floats) -> Timing | None:
         return None
     rate_hz = float(spans[~breaks].sum()) / duration_s
     uncertainty = float(np.ptp(steps_s[~breaks])) * (1 + int(breaks.sum())) / duration_s
-    if abs(round(rate_hz) - rate_hz) <= (uncertainty + 1e-9) * rate_hz and rate_hz >= 1:
-        rate_hz = float(round(rate_hz))
-    lost = np.round(elapsed_s * rate_hz) - spans
+    timing = _rounded(rate_hz, uncertainty)
+    lost = np.round(elapsed_s * timing.rate_hz) - spans
     gaps = (
         Gap(int(rows[i + 1]), int(lost[i]) if 0 < lost[i] < 2**40 else None)
         for i in np.flatnonzero(breaks)
     )
-    return Timing(rate_hz, uncertainty, tuple(gaps))
+    return replace(timing, gaps=tuple(gaps))

@@ -82,9 +82,9 @@ def _take(table: Table, columns: list[int]) -> Samples:
 def _label(recording: Recording, table: Table, column: int | None, repeats: int = 1) -> Recording:
     if column is None:
         return recording
-    codes = np.nan_to_num(table.values[:, column], nan=UNLABELLED).astype(np.int64)
+    codes = np.fmax(table.values[:, column], UNLABELLED).astype(np.int64)  # NaN is unlabelled.
     names = [labels.class_name(text) for text in table.label_texts]
-    return labels.with_names(recording, np.repeat(codes, repeats), names)
+    return labels.with_names(recording, codes if repeats == 1 else np.repeat(codes, repeats), names)
 
 
 def _assign_roles(layout: Layout, options: Options, name: str) -> list[Role]:
@@ -160,7 +160,7 @@ def _timing(
     if layout.is_clock[c]:
         known, unit_s = np.isfinite(times), 1.0
         times[known] = np.unwrap(times[known], period=HALF_DAY_S)
-    timing = time_gaps(times * (unit_s or 1.0))
+    timing = time_gaps(times * unit_s if unit_s and unit_s != 1 else times)
     if timing and unit_s is None and (options.rate or timing.rate_hz < _MIN_RATE_IN_SECONDS_HZ):
         if options.rate is None:
             raise StreamdError(

@@ -134,7 +134,7 @@ class TableReader:
                 has_all_rows = '"' not in block or len(values) == len(lines) - 1
                 if values.shape[1] == self._width and has_all_rows and np.isfinite(values).all():
                     self._trailing_text = 0
-                    return values
+                    return self._with_coded_numbers(values)
         while len(self._codes) > known:  # A damaged row must not leave a class behind.
             self._codes.popitem()
         rows = [cells.split(line, self._layout.delimiter) for line in lines]
@@ -159,12 +159,13 @@ class TableReader:
             for c in range(self._width)
             if layout.is_text[c] or layout.is_clock[c]
         }
-        if self._label is not None:
-            converters[self._label] = self._codes.__getitem__
+        text_label = self._label if self._label in converters else None
+        if text_label is not None:
+            converters[text_label] = self._codes.__getitem__
         if self._decimal == "," != delimiter:
             block = block.translate(_SWAP_MARKS)
-            if self._label is not None:
-                converters[self._label] = lambda text: self._codes[text.translate(_SWAP_MARKS)]
+            if text_label is not None:
+                converters[text_label] = lambda text: self._codes[text.translate(_SWAP_MARKS)]
         return np.loadtxt(
             lines if block is original else block.split("\n"),
             self._dtype,
@@ -174,6 +175,15 @@ class TableReader:
             converters=converters or None,
             ndmin=2,
         )
+
+    def _with_coded_numbers(self, values: Samples) -> Samples:
+        """Labels that are numbers are parsed as such, which is quicker, and coded afterwards."""
+        if self._label is not None and not self._layout.is_text[self._label]:
+            column = values[:, self._label]
+            starts = np.append(0, np.flatnonzero(column[1:] != column[:-1]) + 1)
+            codes = [self._codes[repr(float(number))] for number in column[starts].tolist()]
+            column[:] = np.repeat(codes, np.diff(starts, append=len(column)))
+        return values
 
     def _parse_row(self, row: list[str], line: int) -> list[float]:
         values = [math.nan] * self._width
@@ -189,7 +199,9 @@ class TableReader:
             self._bad_lines += [line] * (len(self._bad_lines) < _LINES_NAMED)
             return [math.nan] * self._width
         if self._label is not None:
-            values[self._label] = self._codes[row[self._label]]
+            number, is_text = values[self._label], self._layout.is_text[self._label]
+            text = row[self._label] if is_text or math.isnan(number) else repr(number)
+            values[self._label] = self._codes[text]
         return values
 
     def _parse_cell(self, cell: str, column: int) -> float:
