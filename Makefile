@@ -20,11 +20,13 @@ lint: .venv/lint-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed
+bench: .venv/test-installed
 	$(BIN)/python -m benchmarks.faults
 	$(BIN)/python -m benchmarks.stop_latency
 	$(BIN)/python -m benchmarks.soak
 	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks.vmd
+	$(BIN)/python -m benchmarks.recipes
 
 models: .venv/installed
 	@test -n "$(STREAMD_DATA)" || { echo "Set STREAMD_DATA; see docs/development.md."; exit 2; }

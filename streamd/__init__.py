@@ -14,12 +14,16 @@ if TYPE_CHECKING:
     from streamd.pipeline import Pipeline
     from streamd.recordings import Recording, read
     from streamd.training import train
+    from streamd.training.c45 import C45Classifier
+    from streamd.training.part import PartClassifier
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "C45Classifier",
     "Decision",
     "Model",
+    "PartClassifier",
     "Pipeline",
     "Recording",
     "State",
@@ -30,8 +34,10 @@ __all__ = [
 ]
 
 _HOMES = {
+    "C45Classifier": "training.c45",
     "Decision": "decision",
     "Model": "model",
+    "PartClassifier": "training.part",
     "Pipeline": "pipeline",
     "Recording": "recordings",
     "State": "decision",

@@ -9,10 +9,22 @@ from collections.abc import Sequence
 from typing import NoReturn
 
 from streamd import __version__
-from streamd.cli import convert, demo, doctor, emulate, evaluate, info, listen, run, status, train
+from streamd.cli import (
+    convert,
+    demo,
+    doctor,
+    emulate,
+    evaluate,
+    info,
+    listen,
+    reproduce,
+    run,
+    status,
+    train,
+)
 from streamd.errors import StreamdError
 
-_COMMANDS = (demo, train, evaluate, run, listen, status, info, convert, emulate, doctor)
+_COMMANDS = (demo, train, evaluate, run, listen, status, info, convert, emulate, reproduce, doctor)
 _INTERRUPTED = 130
 
 

@@ -19,7 +19,7 @@ _INTRODUCTION = """\
 The signal is synthetic and the BITalino is emulated. The rest is real:
   serial driver -> pretrained model '{model}' -> LSL markers -> this subscriber
 The model looks ahead, so each label trails the movement by about {delay_s:.1f} s.
-Starting the daemon (the first start compiles for some seconds) ...
+Starting the daemon (the first start compiles, which takes a while) ...
 """
 
 

@@ -35,6 +35,7 @@ def info(options: Namespace) -> None:
 
         model = load_model(options.path)
         facts, fields = _model_facts(model), model_fields(model)
+        fields += [(f"Rule {k}", rule) for k, rule in enumerate(facts["rules"], 1)]
     else:
         recording = read_recording(options.path, options)
         if options.plot and len(recording.samples):
@@ -71,6 +72,7 @@ def _model_facts(model: "Model") -> dict[str, Any]:
         "hash": model.digest,
         "recipe_name": training.recipe_name,
         "recipe": training.recipe,
+        "rules": model.rules_in_words(),
         "takes": training.takes,
         "training_windows": training.windows,
         "training_accuracy": training.accuracy,
@@ -90,6 +92,7 @@ def model_fields(model: "Model") -> Fields:
         ("Unit", model.unit_name or "unknown, so a source's values are used as they come"),
         ("Filters", ", ".join(map(_describe_part, training.recipe.get("filters", []))) or "none"),
         ("Windows", f"{front_end.window_samples} samples every {front_end.hop_samples}{context}"),
+        ("VMD", f"{front_end.vmd.modes} modes" if front_end.vmd else None),
         ("Features", ", ".join(feature.kind for feature in front_end.features)),
         ("Stages", ", ".join(stage.kind for stage in model.stages)),
         ("Classes", ", ".join(f"{name} ({count} windows)" for name, count in windows)),
@@ -101,7 +104,9 @@ def model_fields(model: "Model") -> Fields:
 
 
 def _describe_part(part: dict[str, Any]) -> str:
-    hertz = [f"{part[key]:g}" for key in ("mains_hz", "low_hz", "high_hz") if key in part]
+    hertz = [
+        f"{part[key]:g}" for key in ("mains_hz", "centre_hz", "low_hz", "high_hz") if key in part
+    ]
     return f"{part['kind']} {'-'.join(hertz)} Hz"
 
 

@@ -23,7 +23,7 @@ def add_commands(commands: Commands) -> None:
         "--recipe",
         default="standard",
         metavar="NAME|FILE",
-        help="standard (the default), standard-mlp, hudgins, fist, fist-mlp, or a TOML file",
+        help="standard (the default), standard-mlp, hudgins, a study's name, or a TOML file",
     )
     parser.add_argument(
         "--set",

@@ -17,6 +17,11 @@ class Ring:
         self.data: Floats = np.zeros((channel_count, 2 * capacity))
         self.start = 0
 
+    @property
+    def window(self) -> Floats:
+        """A view of shape (channels, capacity), oldest first."""
+        return self.data[:, self.start : self.start + self.data.shape[1] // 2]
+
     def write(self, rows: Floats, count: int) -> None:
         """Append the first `count` of `rows`, which must be no more than the capacity."""
         self.start = _write(self.data, self.start, rows, count)

@@ -4,6 +4,7 @@ Each hop's share is summed once and kept, and a window's total is added up afres
 shares. Nothing is ever subtracted, so nothing drifts.
 """
 
+import math
 from enum import IntEnum
 
 import numpy as np
@@ -19,27 +20,38 @@ class Sum(IntEnum):
     WL = 2
     ZC = 3
     SSC = 4
+    IAV = 5
+    ENERGY = 6
+    FOURTH_POWER = 7
+    TEAGER = 8
+    WAMP = 9
+    DASDV = 10
+    MFL = 11
+    MSR = 12
+
+
+_TINY = 1e-30
 
 
 @helper
 def _reach(kind: int) -> int:
     """How many earlier samples one term looks at."""
-    if kind == Sum.SSC:
+    if kind in (Sum.SSC.value, Sum.TEAGER.value):
         return 2
-    return 1 if kind in (Sum.WL.value, Sum.ZC.value) else 0
+    return int(kind in (Sum.WL.value, Sum.ZC.value, Sum.WAMP.value, Sum.DASDV.value, Sum.MFL.value))
 
 
 @helper
 def _add_terms(kind: int, x: Floats, threshold: float) -> float:
     """The sum of all terms that lie wholly within `x`."""
     total = 0.0
-    if kind == Sum.MAV:
+    if kind in (Sum.MAV.value, Sum.IAV.value):
         for i in range(len(x)):
             total += abs(x[i])
-    elif kind == Sum.RMS:
+    elif kind in (Sum.RMS.value, Sum.ENERGY.value):
         for i in range(len(x)):
             total += x[i] * x[i]
-    elif kind == Sum.WL:
+    elif kind in (Sum.WL.value, Sum.MFL.value):
         for i in range(len(x) - 1):
             total += abs(x[i + 1] - x[i])
     elif kind == Sum.ZC:
@@ -48,15 +60,32 @@ def _add_terms(kind: int, x: Floats, threshold: float) -> float:
     elif kind == Sum.SSC:
         for i in range(len(x) - 2):
             total += (x[i + 1] - x[i]) * (x[i + 1] - x[i + 2]) > threshold * threshold
+    elif kind == Sum.FOURTH_POWER:
+        for i in range(len(x)):
+            total += x[i] ** 4
+    elif kind == Sum.TEAGER:
+        for i in range(len(x) - 2):
+            total += x[i + 1] * x[i + 1] - x[i + 2] * x[i]
+    elif kind == Sum.WAMP:
+        for i in range(len(x) - 1):
+            total += abs(x[i + 1] - x[i]) > threshold
+    elif kind == Sum.DASDV:
+        for i in range(len(x) - 1):
+            total += (x[i + 1] - x[i]) ** 2
+    elif kind == Sum.MSR:
+        for i in range(len(x)):
+            total += math.sqrt(abs(x[i]))
     return total
 
 
 @helper
 def _finish(kind: int, total: float, window: int) -> float:
-    if kind == Sum.MAV:
+    if kind in (Sum.MAV.value, Sum.MSR.value):
         return total / window
-    if kind == Sum.RMS:
-        return float(np.sqrt(total / window))
+    if kind in (Sum.RMS.value, Sum.DASDV.value):
+        return math.sqrt(total / (window - _reach(kind)))
+    if kind == Sum.MFL:
+        return math.log10(total + _TINY)
     return total
 
 

@@ -1,9 +1,10 @@
 """A model: everything that turns samples into a decision, as plain data."""
 
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from msgspec import Meta
 
 from streamd import limits
 from streamd.arrays import Floats
@@ -11,12 +12,24 @@ from streamd.decision import STOP
 from streamd.files import PathLike, replacing
 from streamd.model import container
 from streamd.model.features import Feature
-from streamd.model.parts import Record, require, require_array
+from streamd.model.parts import NonNegative, Positive, Record, require, require_array
+from streamd.model.rules import Rules
 from streamd.model.stages import Context, Stage
 from streamd.stream import StreamSpec
 from streamd.units import Scale, Unit
 
 _MAX_SECTIONS = 512
+
+
+class Vmd(Record, frozen=True):
+    """Splits each channel's window into modes, on which the features are then computed."""
+
+    modes: Annotated[int, Meta(ge=1, le=16)] = 4
+    alpha: Positive = 1000.0
+    """How narrow the modes are. It is half of `vmdpy`'s."""
+    tau: Annotated[float, Meta(ge=0, le=2)] = 0.0
+    tolerance: NonNegative = 1e-7
+    max_iterations: Annotated[int, Meta(ge=1, le=10_000)] = 200
 
 
 class FrontEnd(Record, frozen=True):
@@ -34,6 +47,7 @@ class FrontEnd(Record, frozen=True):
     lowest_level: Floats
     """With `highest_level`, each channel's range of raw levels that counts as healthy."""
     highest_level: Floats
+    vmd: Vmd | None = None
 
     def __post_init__(self) -> None:
         count = len(self.channels)
@@ -44,7 +58,7 @@ class FrontEnd(Record, frozen=True):
             and 1 <= self.hop_samples <= self.window_samples,
             "the window or hop is out of range",
         )
-        require(self.features, "there are no features")
+        require(0 < self.width <= limits.MAX_FEATURE_VALUES, "the count of features is invalid")
         require(
             self.width * (self.window_samples // self.hop_samples) <= limits.MAX_WINDOW_SHARES,
             "there are too many hops in a window for so many features",
@@ -58,7 +72,24 @@ class FrontEnd(Record, frozen=True):
     @property
     def width(self) -> int:
         """Values in one row of features."""
-        return len(self.features) * len(self.channels)
+        return (
+            sum(feature.size(self.window_samples) for feature in self.features) * self.input_count
+        )
+
+    @property
+    def input_count(self) -> int:
+        """How many signals the features are computed on: each channel, or each of its modes."""
+        return len(self.channels) * (self.vmd.modes if self.vmd else 1)
+
+    def names(self) -> list[str]:
+        """Words for each value in a row."""
+        modes = [f"mode {k + 1} of " for k in range(self.vmd.modes)] if self.vmd else [""]
+        inputs = [f"{mode}channel {channel}" for channel in self.channels for mode in modes]
+        sizes = [(feature.kind, feature.size(self.window_samples)) for feature in self.features]
+        values = [
+            f"{kind} {k + 1}" if size > 1 else kind for kind, size in sizes for k in range(size)
+        ]
+        return [f"{value} of {name}" for value in values for name in inputs]
 
 
 class Speed(Record, frozen=True):
@@ -114,6 +145,7 @@ class Model(Record, frozen=True, eq=False, dict=True):
             width = stage.check(width)
             require(1 <= width <= limits.MAX_FEATURE_VALUES, "a stage's width is out of range")
         require(self.stages and self.stages[-1].gives_probabilities, "there is no classifier")
+        require(sum(s.gives_probabilities for s in self.stages) == 1, "there are two classifiers")
         require(width == classes, "the classifier does not fit the classes")
 
     def __repr__(self) -> str:
@@ -171,6 +203,15 @@ class Model(Record, frozen=True, eq=False, dict=True):
     def digest(self) -> str:
         """The SHA-256 that identifies the model, as its file states it."""
         return container.stated_digest(self.content)
+
+    def rules_in_words(self) -> list[str]:
+        """The rules of a C4.5 or PART classifier in order, and nothing for any other."""
+        if not isinstance(classifier := self.stages[-1], Rules):
+            return []
+        names = self.front_end.names()
+        for stage in self.stages[:-1]:
+            names = stage.names(names)
+        return classifier.in_words(names, self.classes)
 
     def save(self, path: PathLike) -> None:
         """Write the model file. An existing file is replaced only by a whole new one."""

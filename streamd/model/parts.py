@@ -1,6 +1,7 @@
 """What the parts of recipes and models share: their base classes and validation."""
 
-from typing import Annotated
+from collections.abc import Callable
+from typing import Annotated, ClassVar
 
 import msgspec
 import numpy as np
@@ -10,6 +11,8 @@ from streamd.arrays import Floats
 # An upper bound also keeps out infinity and NaN.
 NonNegative = Annotated[float, msgspec.Meta(ge=0, le=1e9)]
 Positive = Annotated[float, msgspec.Meta(gt=0, le=1e9)]
+Count = Annotated[int, msgspec.Meta(ge=0, le=10**9)]
+Step = Callable[[], None]
 
 
 class Record(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -22,6 +25,22 @@ class Part(Record, frozen=True, tag_field="kind"):
     @property
     def kind(self) -> str:
         return str(self.__struct_config__.tag)
+
+
+class StagePart(Part, frozen=True):
+    gives_probabilities: ClassVar[bool] = False
+
+    def check(self, inputs: int) -> int:
+        """Validate the stage for rows of `inputs` values, and return the width of its output."""
+        raise NotImplementedError
+
+    def start(self, row: Floats, out: Floats) -> list[Step]:
+        """Calls that compute `out` from whatever `row` holds when they are made."""
+        raise NotImplementedError
+
+    def names(self, inputs: list[str]) -> list[str]:
+        """Words for its outputs, given those for its inputs. A classifier needs none."""
+        return []
 
 
 def require(condition: object, problem: str) -> None:

@@ -10,14 +10,17 @@ from msgspec import Meta
 from streamd import limits
 from streamd.errors import StreamdError
 from streamd.files import PathLike, bundled
-from streamd.model.features import Feature
+from streamd.model.features import GROUPS, Feature
+from streamd.model.model import Vmd
 from streamd.model.parts import NonNegative, Part, Positive, Record, require
 from streamd.model.stages import WindowCount
 from streamd.settings import Table, convert, read_toml
 
 Order = Annotated[int, Meta(ge=1, le=10)]
 Hertz = Annotated[float, Meta(ge=0.1, le=1e6)]
-_PART_KEYS = ("filters", "features", "classifier")
+Seed = Annotated[int, Meta(ge=0, lt=2**32)]
+Shrinkage = Annotated[float, Meta(ge=0, le=1)] | Literal["auto"]
+_PART_KEYS = ("filters", "features", "projections", "classifier")
 
 
 class Bandpass(Part, frozen=True, tag="bandpass"):
@@ -45,7 +48,18 @@ class Notch(Part, frozen=True, tag="notch"):
     width_hz: Annotated[float, Meta(ge=0.1, le=20)] = 2.0
 
 
-Filter = Bandpass | Highpass | Notch
+class Bandstop(Part, frozen=True, tag="bandstop"):
+    """Butterworth."""
+
+    centre_hz: Hertz = 50.0
+    width_hz: Hertz = 4.0
+    order: Order = 2
+
+    def __post_init__(self) -> None:
+        require(self.width_hz < 2 * self.centre_hz, "width_hz must be below twice centre_hz")
+
+
+Filter = Bandpass | Highpass | Notch | Bandstop
 
 
 class ContextSettings(Record, frozen=True):
@@ -63,10 +77,63 @@ class MlpSettings(Part, frozen=True, tag="mlp"):
     ] = (64,)
     alpha: NonNegative = 0.01
     max_iterations: Annotated[int, Meta(ge=1, le=100_000)] = 1000
-    seed: Annotated[int, Meta(ge=0, lt=2**32)] = 0
+    seed: Seed = 0
+    standardise: bool = True
 
 
-Classifier = NbSettings | MlpSettings
+class LdaSettings(Part, frozen=True, tag="lda"):
+    shrinkage: Shrinkage = "auto"
+
+
+class SvmSettings(Part, frozen=True, tag="svm"):
+    kernel: Literal["rbf", "linear"] = "rbf"
+    c: Positive = 1.0
+    gamma: Positive | Literal["scale"] = "scale"
+    standardise: bool = True
+
+
+class KnnSettings(Part, frozen=True, tag="knn"):
+    k: Annotated[int, Meta(ge=1, le=1000)] = 3
+    standardise: bool = True
+
+
+class RuleSettings(Part, frozen=True):
+    confidence: Annotated[float, Meta(gt=0, le=0.5)] = 0.25
+    min_leaf: Annotated[int, Meta(ge=1)] = 2
+    reduced_error_pruning: bool = False
+    folds: Annotated[int, Meta(ge=2, le=100)] = 3
+    seed: Seed = 1
+
+
+class C45Settings(RuleSettings, frozen=True, tag="c45"):
+    """As a classifier, the tree. As a projection, the features that the tree uses."""
+
+
+class PartSettings(RuleSettings, frozen=True, tag="part"):
+    pass
+
+
+Classifier = (
+    NbSettings | MlpSettings | LdaSettings | SvmSettings | KnnSettings | C45Settings | PartSettings
+)
+
+
+class StandardiseSettings(Part, frozen=True, tag="standardise"):
+    pass
+
+
+class PcaSettings(Part, frozen=True, tag="pca"):
+    components: Annotated[int, Meta(ge=1)] | Annotated[float, Meta(gt=0, lt=1)] = 0.95
+    """A count, or the share of variance to keep."""
+    whiten: bool = False
+
+
+class LdaProjectionSettings(Part, frozen=True, tag="lda"):
+    components: Annotated[int, Meta(ge=1)] | None = None
+    """By default, one fewer than there are classes."""
+
+
+ProjectionSettings = StandardiseSettings | PcaSettings | LdaProjectionSettings | C45Settings
 
 
 class Recipe(Record, frozen=True, kw_only=True):
@@ -75,9 +142,11 @@ class Recipe(Record, frozen=True, kw_only=True):
     ] = 1000
     hop_samples: Annotated[int, Meta(ge=1)] = 250
     filters: Annotated[tuple[Filter, ...], Meta(max_length=5)] = ()
+    vmd: Vmd | None = None
     features: Annotated[tuple[Feature, ...], Meta(min_length=1, max_length=64)]
     log: bool = False
     context: ContextSettings = ContextSettings()
+    projections: Annotated[tuple[ProjectionSettings, ...], Meta(max_length=8)] = ()
     classifier: Classifier = NbSettings()
 
     def __post_init__(self) -> None:
@@ -125,11 +194,18 @@ def _read(name: str) -> Table:
 
 
 def _expand(key: str, value: Any) -> Any:
-    """Turn the short form of a part, `"mav"`, into the full one, `{kind = "mav"}`."""
+    """Turn the short form of a part, `"mav"`, into the full one, `{kind = "mav"}`.
+
+    A group of features becomes its members, and `vmd` may be true or false.
+    """
+    if key == "vmd" and isinstance(value, bool):
+        return {} if value else None
     if key not in _PART_KEYS:
         return value
     if isinstance(value, list | tuple):
-        return [_expand(key, item) for item in value]
+        groups = GROUPS if key == "features" else {}
+        members = (member for item in value for member in groups.get(str(item).lower(), [item]))
+        return [_expand(key, member) for member in members]
     part = {"kind": value} if isinstance(value, str) else value
     if isinstance(part, dict) and isinstance(part.get("kind"), str):
         return part | {"kind": part["kind"].lower()}

@@ -1,8 +1,8 @@
 """The fitted stages between a row of features and class probabilities."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
-from typing import Annotated, ClassVar
+from typing import Annotated
 
 import msgspec
 import numpy as np
@@ -10,36 +10,31 @@ import numpy as np
 from streamd.arrays import Floats
 from streamd.limits import MAX_CONTEXT_WINDOWS
 from streamd.model import kernels
-from streamd.model.parts import Part, Record, require, require_array
+from streamd.model.classifiers import GaussianNb, LinearClassifier, Mlp, Neighbours, Svm
+from streamd.model.parts import Count, StagePart, Step, require, require_array
+from streamd.model.rules import Rules
 
-Step = Callable[[], None]
 WindowCount = Annotated[int, msgspec.Meta(ge=0, le=MAX_CONTEXT_WINDOWS)]
 
 
-class StagePart(Part, frozen=True):
-    gives_probabilities: ClassVar[bool] = False
-
-    def check(self, inputs: int) -> int:
-        """Validate the stage for rows of `inputs` values, and return the width of its output."""
-        raise NotImplementedError
-
-    def start(self, row: Floats, out: Floats) -> list[Step]:
-        """Calls that compute `out` from whatever `row` holds when they are made."""
-        raise NotImplementedError
-
-
 class Log(StagePart, frozen=True, tag="log"):
-    """log(x + floor), where the floor keeps a feature of zero finite."""
+    """log(x + floor), where the floor keeps a feature of zero finite.
+
+    A floor of 0 marks a feature that can be negative, which is left as it is.
+    """
 
     floor: Floats
 
     def check(self, inputs: int) -> int:
         require_array("the logarithm's floor", self.floor, inputs)
-        require((self.floor > 0).all(), "the logarithm's floor is not positive")
+        require((self.floor >= 0).all(), "the logarithm's floor is negative")
         return inputs
 
     def start(self, row: Floats, out: Floats) -> list[Step]:
         return [partial(kernels.log_scale, row, self.floor, out)]
+
+    def names(self, inputs: list[str]) -> list[str]:
+        return [f"log {n}" if floor else n for n, floor in zip(inputs, self.floor, strict=True)]
 
 
 class Context(StagePart, frozen=True, tag="context"):
@@ -53,6 +48,10 @@ class Context(StagePart, frozen=True, tag="context"):
 
     def start(self, row: Floats, out: Floats) -> list[Step]:
         return [partial(kernels.stack, row, out)]
+
+    def names(self, inputs: list[str]) -> list[str]:
+        hops = range(-self.before, self.after + 1)
+        return [f"{name} in window {hop:+}" if hop else name for hop in hops for name in inputs]
 
 
 class Standardise(StagePart, frozen=True, tag="standardise"):
@@ -68,59 +67,48 @@ class Standardise(StagePart, frozen=True, tag="standardise"):
     def start(self, row: Floats, out: Floats) -> list[Step]:
         return [partial(kernels.standardise, row, self.mean, self.scale, out)]
 
-
-class GaussianNb(StagePart, frozen=True, tag="nb"):
-    priors: Floats
-    means: Floats
-    """(classes, inputs), like `variances`."""
-    variances: Floats
-
-    gives_probabilities = True
-
-    def check(self, inputs: int) -> int:
-        classes = self.priors.size
-        require_array("the priors", self.priors, classes)
-        require_array("the means", self.means, classes, inputs)
-        require_array("the variances", self.variances, classes, inputs)
-        require((self.priors > 0).all(), "a prior is not positive")
-        require((self.variances >= np.finfo(float).tiny).all(), "a variance is not positive")
-        return classes
-
-    def start(self, row: Floats, out: Floats) -> list[Step]:
-        base = np.log(self.priors) - 0.5 * np.log(2 * np.pi * self.variances).sum(axis=1)
-        return [partial(kernels.gaussian_nb, row, self.means, 1 / self.variances, base, out)]
+    def names(self, inputs: list[str]) -> list[str]:
+        return [f"standardised {name}" for name in inputs]
 
 
-class Layer(Record, frozen=True):
+class Projection(StagePart, frozen=True, tag="projection"):
+    """`weights @ (row - mean)`, as PCA and LDA give."""
+
+    method: str
+    mean: Floats
     weights: Floats
-    """(units, inputs)."""
-    bias: Floats
-
-
-class Mlp(StagePart, frozen=True, tag="mlp"):
-    """Rectified hidden layers, then a softmax over the classes."""
-
-    layers: tuple[Layer, ...]
-
-    gives_probabilities = True
 
     def check(self, inputs: int) -> int:
-        require(self.layers, "the MLP has no layers")
-        for layer in self.layers:
-            require_array("a layer's bias", layer.bias, layer.bias.size)
-            require_array("a layer's weights", layer.weights, layer.bias.size, inputs)
-            inputs = layer.bias.size
-        return inputs
+        outputs = self.weights.size // inputs
+        require_array("the projection's mean", self.mean, inputs)
+        require_array("the projection's weights", self.weights, outputs, inputs)
+        return outputs
 
     def start(self, row: Floats, out: Floats) -> list[Step]:
-        rows = [row, *(np.zeros_like(layer.bias) for layer in self.layers[:-1]), out]
-        return [
-            partial(kernels.dense, given, layer.weights, layer.bias, result is out, result)
-            for layer, given, result in zip(self.layers, rows, rows[1:], strict=False)
-        ]
+        return [partial(kernels.project, row, self.mean, self.weights, out)]
+
+    def names(self, inputs: list[str]) -> list[str]:
+        return [f"{self.method} component {k + 1}" for k in range(len(self.weights))]
 
 
-Stage = Log | Context | Standardise | GaussianNb | Mlp
+class Select(StagePart, frozen=True, tag="select"):
+    inputs: tuple[Count, ...]
+
+    def check(self, inputs: int) -> int:
+        require(all(index < inputs for index in self.inputs), "a selected input does not exist")
+        return len(self.inputs)
+
+    def start(self, row: Floats, out: Floats) -> list[Step]:
+        return [partial(kernels.select, row, np.array(self.inputs, np.int64), out)]
+
+    def names(self, inputs: list[str]) -> list[str]:
+        return [inputs[index] for index in self.inputs]
+
+
+Stage = (
+    Log | Context | Standardise | Projection | Select
+    | GaussianNb | Mlp | LinearClassifier | Svm | Neighbours | Rules
+)  # fmt: skip
 
 
 class Chain:

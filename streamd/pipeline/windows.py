@@ -9,7 +9,7 @@ from streamd.dsp import quality
 from streamd.dsp.filters import Cascade
 from streamd.dsp.ring import Ring
 from streamd.jit import warm_up
-from streamd.model.features import FeatureBank
+from streamd.model.bank import FeatureBank
 from streamd.model.model import FrontEnd
 
 MAX_BRIDGED_S = 0.02
@@ -35,9 +35,7 @@ class WindowStream:
         self.levels = quality.LevelWatch(
             front_end.rate_hz, front_end.lowest_level, front_end.highest_level
         )
-        self.bank = FeatureBank(
-            front_end.features, self._ring, self._hop, front_end.rate_hz, front_end.resting_rms
-        )
+        self.bank = FeatureBank(front_end, self._ring)
         self.position = 0
         """Index of the next sample."""
         self.windows = 0

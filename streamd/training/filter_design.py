@@ -9,7 +9,7 @@ from scipy import signal
 
 from streamd.arrays import Floats
 from streamd.model.features import FALLBACK_SHARE
-from streamd.model.recipe import Bandpass, Filter, Highpass, Notch
+from streamd.model.recipe import Bandpass, Bandstop, Filter, Highpass, Notch
 
 # The standard deviation of the logarithm of one periodogram bin of noise.
 _LOG_POWER_SPREAD = np.pi / np.sqrt(6)
@@ -61,7 +61,19 @@ def _notch(part: Notch, rate_hz: float) -> Floats:
     return np.array(sections).reshape(-1, 6)
 
 
-_DESIGNERS = {"bandpass": _bandpass, "highpass": _highpass, "notch": _notch}
+def _bandstop(part: Bandstop, rate_hz: float) -> Floats:
+    band = (part.centre_hz - part.width_hz / 2, part.centre_hz + part.width_hz / 2)
+    if band[1] >= rate_hz / 2:
+        _log.warning(
+            "Leaving out the band-stop up to %g Hz, which is not below half the rate of %g Hz.",
+            band[1],
+            rate_hz,
+        )
+        return np.zeros((0, 6))
+    return np.asarray(signal.butter(part.order, band, "bandstop", fs=rate_hz, output="sos"))
+
+
+_DESIGNERS = {"bandpass": _bandpass, "highpass": _highpass, "notch": _notch, "bandstop": _bandstop}
 
 
 def settle_mains(

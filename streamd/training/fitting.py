@@ -12,11 +12,11 @@ from streamd import __version__
 from streamd.arrays import Ints
 from streamd.errors import StreamdError
 from streamd.files import PathLike
-from streamd.model.model import Model, Training
+from streamd.model.model import FrontEnd, Model, Training
 from streamd.model.recipe import Recipe, load_recipe
 from streamd.model.stages import Context, Stage
-from streamd.recordings import UNLABELLED
-from streamd.training.estimators import fit_classifier, fit_log
+from streamd.recordings import UNLABELLED, Recording
+from streamd.training.estimators import fit_head, fit_log
 from streamd.training.filter_design import settle_mains
 from streamd.training.front_end import fit_front_end
 from streamd.training.rows import extract
@@ -44,15 +44,7 @@ def train(
     takes = align(as_recordings(recordings))
     spec, classes = takes[0].spec, takes[0].classes
     rest = _find_rest(classes, rest_class)
-    signals = list(unbroken_signals(takes))
-    if max(map(len, signals), default=0) < plan.window_samples:
-        raise StreamdError(f"The takes are too short: {_length_advice(plan, spec.rate_hz)}.")
-    plan = replace(
-        plan,
-        filters=settle_mains(plan.filters, signals, spec.rate_hz),
-        features=tuple(feature.for_rate(spec.rate_hz) for feature in plan.features),
-    )
-    front_end = fit_front_end(plan, spec, signals)
+    plan, front_end = prepare(plan, takes)
 
     before, after = plan.context.before, plan.context.after
     rows = features = extract(front_end, takes, after)
@@ -62,12 +54,12 @@ def train(
 
     stages: list[Stage] = []
     if plan.log:
-        stages.append(fit_log(rows.values))
+        stages.append(fit_log(front_end, rows.values))
     if before or after:
         stages.append(Context(before, after))
     for stage in stages:
         rows = rows.through(stage)
-    for stage in fit_classifier(plan.classifier, rows.values[usable], labels):
+    for stage in fit_head(plan, rows.values[usable], labels):
         stages.append(stage)
         rows = rows.through(stage)
 
@@ -93,6 +85,19 @@ def train(
             accuracy=float(np.mean(rows.values[usable].argmax(axis=1) == labels)),
         ),
     )
+
+
+def prepare(recipe: Recipe, takes: list[Recording]) -> tuple[Recipe, FrontEnd]:
+    """The recipe as settled for these aligned takes, and its front end. No label is used."""
+    spec, signals = takes[0].spec, list(unbroken_signals(takes))
+    if max(map(len, signals), default=0) < recipe.window_samples:
+        raise StreamdError(f"The takes are too short: {_length_advice(recipe, spec.rate_hz)}.")
+    recipe = replace(
+        recipe,
+        filters=settle_mains(recipe.filters, signals, spec.rate_hz),
+        features=tuple(feature.for_rate(spec.rate_hz) for feature in recipe.features),
+    )
+    return recipe, fit_front_end(recipe, spec, signals)
 
 
 def _find_rest(classes: tuple[str, ...], named: str | None) -> int | None:

@@ -51,11 +51,13 @@ def fit_front_end(recipe: Recipe, spec: StreamSpec, signals: Sequence[Floats]) -
         resting_rms=np.percentile(spreads, _QUIET_PERCENTILE, axis=0),
         lowest_level=quiet / LEVEL_MARGIN,
         highest_level=levels.max(axis=0) * LEVEL_MARGIN,
+        vmd=recipe.vmd,
     )
 
 
 def _check_size(recipe: Recipe, channel_count: int) -> None:
-    width = len(recipe.features) * channel_count
+    inputs = channel_count * (recipe.vmd.modes if recipe.vmd else 1)
+    width = sum(feature.size(recipe.window_samples) for feature in recipe.features) * inputs
     stacked = width * (recipe.context.before + 1 + recipe.context.after)
     shares = width * (recipe.window_samples // recipe.hop_samples)
     if stacked > limits.MAX_FEATURE_VALUES or shares > limits.MAX_WINDOW_SHARES:

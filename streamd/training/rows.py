@@ -25,14 +25,19 @@ class Rows:
     """How many windows there have been since the last restart, this one included."""
 
     def through(self, stage: Stage) -> "Rows":
-        warm_up()
-        row = np.zeros(self.values.shape[1])
-        chain = Chain([stage], row)
-        values = np.empty((len(self.values), len(chain.out)))
-        for i, row[:] in enumerate(self.values):
-            chain.run()
-            values[i] = chain.out
-        return replace(self, values=values)
+        return replace(self, values=transform([stage], self.values))
+
+
+def transform(stages: Sequence[Stage], values: Floats) -> Floats:
+    """Each row, in order, through the compiled stages."""
+    warm_up()
+    row = np.zeros(values.shape[1])
+    chain = Chain(stages, row)
+    results = np.empty((len(values), len(chain.out)))
+    for i, row[:] in enumerate(values):
+        chain.run()
+        results[i] = chain.out
+    return results
 
 
 def centre_positions(ends: Ints, front_end: FrontEnd, after: int) -> Ints:

@@ -33,7 +33,7 @@ def test_a_saved_model_decides_identically(fast_model, fast_model_path, take):
     assert (loaded.digest, loaded.unit.scales) == (fast_model.digest, take.unit.scales)
 
 
-@pytest.mark.parametrize("name", ["nb", "mlp"])
+@pytest.mark.parametrize("name", ["nb", "mlp", "svm", "knn", "lda", "part"])
 def test_format_1_still_opens_and_decides_as_it_did(name):
     model, take = load_model(FORMATS / f"v1-{name}.model"), streamd.read(FORMATS / "v1-take.npz")
     expected = json.loads((FORMATS / "v1-decisions.json").read_text())[name]
@@ -55,7 +55,7 @@ def test_any_truncation_or_changed_byte_is_refused(fast_model_path, data):
         container.unpack(bytes(content), Model, "m")
 
 
-@pytest.mark.parametrize("name", ["nb", "mlp"])
+@pytest.mark.parametrize("name", ["nb", "mlp", "svm", "knn", "lda", "part"])
 def test_nonsense_under_a_good_checksum_is_refused_or_runs_within_bounds(name, take):
     body = (FORMATS / f"v1-{name}.model").read_bytes().split(b"\n", 2)[2]
     nan = {"shape": [2], "float64": "AAAAAAAA+H8AAAAAAAD4fw=="}

@@ -3,6 +3,7 @@ import pytest
 from streamd import StreamdError
 from streamd.model.recipe import load_recipe, recipe_names
 
+WINDOWS = {"palmar-lateral": 3000, "fingers": 20_000}
 CUSTOM = """\
 # Für den Unterarm
 extends = "hudgins"
@@ -15,9 +16,9 @@ before = 3
 
 
 @pytest.mark.parametrize("name", recipe_names())
-def test_built_in_recipes_have_the_standard_windows(name):
+def test_built_in_recipes_have_their_windows(name):
     recipe = load_recipe(name)
-    assert (recipe.window_samples, recipe.hop_samples) == (1000, 250)
+    assert (recipe.window_samples, recipe.hop_samples) == (WINDOWS.get(name, 1000), 250)
 
 
 def test_hudgins_is_the_classic_baseline():
@@ -81,3 +82,9 @@ def test_settings_reach_into_parts():
 def test_mistakes_are_named(settings, phrase):
     with pytest.raises(StreamdError, match=phrase):
         load_recipe("standard", settings)
+
+
+def test_groups_of_features_expand_and_their_members_can_be_set():
+    recipe = load_recipe("standard", {"features": ["TDAR", "ls4"], "features.ar.order": 6})
+    kinds = ["mav", "zc", "ssc", "wl", "ar", "l-scale", "mfl", "msr", "wamp"]
+    assert ([feature.kind for feature in recipe.features], recipe.features[4].order) == (kinds, 6)

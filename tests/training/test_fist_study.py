@@ -1,29 +1,11 @@
 """Liu and Diener's published results, from the product's own parts."""
 
 import json
-from dataclasses import replace
 
-import numpy as np
 import pytest
 
 import streamd
-from streamd.model.recipe import NbSettings
-from streamd.model.stages import Context
-from streamd.training.estimators import fit_classifier
-from streamd.training.rows import extract
-from streamd.training.takes import conform
-
-
-def study_rows(data, part, stacked):
-    """The study leaves out the last whole window, and its stacking leaves out one more row."""
-    model = streamd.load_model("fist")
-    take = replace(
-        streamd.read(data / "fist" / f"emg_{part}.npy", rate=1000),
-        labels=np.repeat(np.load(data / "fist" / f"emg_{part}_labels.npy"), 250),
-        classes=model.classes,
-    )
-    rows = extract(model.front_end, [conform(take, model.spec)], after=2 * stacked)
-    return (rows.through(Context(2, 2)), slice(4, -2)) if stacked else (rows, slice(-1))
+from streamd.studies import fist
 
 
 @pytest.mark.parametrize(
@@ -34,14 +16,9 @@ def study_rows(data, part, stacked):
     ],
 )
 def test_the_published_figures(data, stacked, percent, confusion):
-    train, kept = study_rows(data, "train", stacked)
-    (classifier,) = fit_classifier(NbSettings(), train.values[kept], train.labels[kept])
-    test, kept = study_rows(data, "test", stacked)
-    predicted, truth = test.through(classifier).values[kept].argmax(axis=1), test.labels[kept]
-    counts = np.zeros((3, 3), int)
-    np.add.at(counts, (predicted, truth), 1)
-    assert counts.tolist() == confusion
-    assert round(100 * np.mean(predicted == truth), 2) == percent
+    counts = fist.study_confusion(fist.load(data / "fist"), 2 * stacked, 2 * stacked)
+    assert counts.T.tolist() == confusion  # The study's rows are predictions.
+    assert round(100 * counts.trace() / counts.sum(), 2) == percent
 
 
 @pytest.mark.parametrize(("name", "right", "newest"), [("fist", 101, 93), ("fist-mlp", 103, 93)])

@@ -11,7 +11,7 @@ from sklearn.preprocessing import StandardScaler
 
 import streamd
 from streamd import Pipeline, Recording, StreamdError
-from streamd.model.recipe import Bandpass, Highpass, Notch
+from streamd.model.recipe import Bandpass, Bandstop, Highpass, Notch
 from streamd.recordings import Gap
 from streamd.sources.synthetic import synthesize
 from streamd.training.evaluation import evaluate
@@ -47,6 +47,8 @@ def test_the_whole_path_agrees_with_scipy_and_scikit_learn(take, kind, class_cou
 def test_filters_pass_and_stop_what_they_should():
     np.testing.assert_allclose(gain([Bandpass()], 1000, 20, 150, 450), [0.7071, 1, 0.7071], 1e-3)
     np.testing.assert_allclose(gain([Highpass(30, 2)], 2000, 30, 900), [0.7071, 1], 1e-3)
+    np.testing.assert_allclose(gain([Bandstop(60, 4)], 500, 58, 62, 100), [0.7071, 0.7071, 1], 1e-3)
+    assert gain([Bandstop(60, 4)], 500, 60) < 1e-3
     notched = gain([Notch(60, 3)], 1000, 60, 120, 180, 90, 240, 61)
     np.testing.assert_allclose(notched, [0, 0, 0, 1, 1, 0.7071], atol=0.01)
 

@@ -1,0 +1,203 @@
+"""Features that need the whole window.
+
+Each kernel takes a ring's data and start, and fills `out` (values, channels). A ratio that a
+flat window leaves undefined is 0.
+"""
+
+import math
+
+import numpy as np
+
+from streamd.arrays import Floats
+from streamd.jit import helper, kernel
+
+window_kernel = kernel("void(f8[:, ::1], i8, f8[:, ::1])", reorder_sums=True)
+
+_TINY = 1e-300
+_EPSILON = 2.0**-52
+
+
+@helper
+def _window(ring: Floats, start: int, channel: int) -> Floats:
+    return ring[channel, start : start + ring.shape[1] // 2]
+
+
+@helper
+def _ratio(above: float, below: float) -> float:
+    return above / below if below > _TINY else 0.0
+
+
+@helper
+def _central(x: Floats) -> tuple[float, float, float, float]:
+    """The mean, and the second, third and fourth moments about it."""
+    # Measured from the first sample, so that a constant has moments of exactly 0.
+    shift = 0.0
+    for i in range(len(x)):
+        shift += x[i] - x[0]
+    mean = x[0] + shift / len(x)
+    m2 = m3 = m4 = 0.0
+    for i in range(len(x)):
+        d = x[i] - mean
+        m2, m3, m4 = m2 + d * d, m3 + d * d * d, m4 + d * d * d * d
+    return mean, m2 / len(x), m3 / len(x), m4 / len(x)
+
+
+@window_kernel
+def mean(ring: Floats, start: int, out: Floats) -> None:
+    for channel in range(len(ring)):
+        out[0, channel] = _central(_window(ring, start, channel))[0]
+
+
+@window_kernel
+def variance(ring: Floats, start: int, out: Floats) -> None:
+    n = ring.shape[1] // 2
+    for channel in range(len(ring)):
+        out[0, channel] = _central(_window(ring, start, channel))[1] * n / (n - 1)
+
+
+@window_kernel
+def standard_deviation(ring: Floats, start: int, out: Floats) -> None:
+    n = ring.shape[1] // 2
+    for channel in range(len(ring)):
+        out[0, channel] = math.sqrt(_central(_window(ring, start, channel))[1] * n / (n - 1))
+
+
+@window_kernel
+def skewness(ring: Floats, start: int, out: Floats) -> None:
+    for channel in range(len(ring)):
+        _, m2, m3, _ = _central(_window(ring, start, channel))
+        out[0, channel] = _ratio(m3, m2**1.5)
+
+
+@window_kernel
+def kurtosis(ring: Floats, start: int, out: Floats) -> None:
+    n = ring.shape[1] // 2
+    for channel in range(len(ring)):
+        _, m2, _, m4 = _central(_window(ring, start, channel))
+        excess = _ratio(m4 - 3 * m2 * m2, m2 * m2)
+        out[0, channel] = ((n + 1) * excess + 6 * (m2 > 0)) * (n - 1) / ((n - 2) * (n - 3))
+
+
+@window_kernel
+def standard_error(ring: Floats, start: int, out: Floats) -> None:
+    n = ring.shape[1] // 2
+    for channel in range(len(ring)):
+        x = _window(ring, start, channel)
+        centre, m2, _, _ = _central(x)
+        product = 0.0
+        for i in range(n):
+            product += (i - (n - 1) / 2) * (x[i] - centre)
+        residual = n * m2 - product * product / (n * (n * n - 1.0) / 12)
+        out[0, channel] = math.sqrt(max(residual, 0.0) / (n - 2))
+
+
+@window_kernel
+def moments(ring: Floats, start: int, out: Floats) -> None:
+    for channel in range(len(ring)):
+        x = _window(ring, start, channel)
+        centre = _central(x)[0]
+        out[:, channel] = 0.0
+        for i in range(len(x)):
+            power = x[i] - centre
+            for order in range(1, len(out)):
+                power *= x[i] - centre
+                out[order, channel] += power / len(x)
+        out[0, channel] = centre
+
+
+@window_kernel
+def raw(ring: Floats, start: int, out: Floats) -> None:
+    for channel in range(len(ring)):
+        for i in range(len(out)):
+            out[i, channel] = ring[channel, start + i]
+
+
+@window_kernel
+def burg(ring: Floats, start: int, out: Floats) -> None:
+    n = ring.shape[1] // 2
+    forward, backward = np.empty(n), np.empty(n)
+    for channel in range(len(ring)):
+        for i in range(n):
+            forward[i] = backward[i] = ring[channel, start + i]
+        for order in range(len(out)):
+            ahead, behind = forward[order + 1 :], backward[: max(n - order - 1, 0)]
+            product = power = 0.0
+            for i in range(len(ahead)):
+                product += ahead[i] * behind[i]
+                power += ahead[i] * ahead[i] + behind[i] * behind[i]
+            reflection = _ratio(-2 * product, power)
+            for i in range(len(ahead)):
+                f, b = ahead[i], behind[i]
+                ahead[i], behind[i] = f + reflection * b, b + reflection * f
+            for low in range((order + 1) // 2):
+                a, b = out[low, channel], out[order - 1 - low, channel]
+                out[low, channel], out[order - 1 - low, channel] = (
+                    a + reflection * b,
+                    b + reflection * a,
+                )
+            out[order, channel] = reflection
+
+
+@helper
+def _differences(x: Floats) -> tuple[float, float, float, float]:
+    """The sums of the squares, then of the magnitudes, of the first and second differences."""
+    squares1 = squares2 = sizes1 = sizes2 = 0.0
+    for i in range(len(x) - 1):
+        d = x[i + 1] - x[i]
+        squares1, sizes1 = squares1 + d * d, sizes1 + abs(d)
+    for i in range(len(x) - 2):
+        d = (x[i + 2] - x[i + 1]) - (x[i + 1] - x[i])
+        squares2, sizes2 = squares2 + d * d, sizes2 + abs(d)
+    return squares1, squares2, sizes1, sizes2
+
+
+@window_kernel
+def hjorth(ring: Floats, start: int, out: Floats) -> None:
+    n = ring.shape[1] // 2
+    for channel in range(len(ring)):
+        x = _window(ring, start, channel)
+        squares1, squares2, _, _ = _differences(x)
+        activity = _central(x)[1]
+        mobility = math.sqrt(_ratio(squares1 / (n - 1), activity))
+        out[0, channel], out[1, channel] = activity, mobility
+        out[2, channel] = _ratio(
+            math.sqrt(_ratio(squares2 / (n - 2), squares1 / (n - 1))), mobility
+        )
+
+
+@helper
+def _descriptors(x: Floats, out: Floats) -> None:
+    n, energy = len(x), 0.0
+    for i in range(n):
+        energy += x[i] * x[i]
+    squares1, squares2, sizes1, sizes2 = _differences(x)
+    m0 = 10 * (math.sqrt(energy) / (n - 1)) ** 0.1
+    m2, m4 = 10 * (squares1 / (n - 1)) ** 0.05, 10 * (squares2 / (n - 1)) ** 0.05
+    out[0], out[1], out[2] = m0, m0 - m2, m0 - m4
+    out[3] = _ratio(math.sqrt(abs((m0 - m2) * (m0 - m4))), m0)
+    out[4], out[5] = _ratio(m2, math.sqrt(m0 * m4)), math.sqrt(_ratio(sizes1, sizes2))
+    for k in range(len(out)):
+        out[k] = math.log(abs(out[k]) + _TINY)
+
+
+@window_kernel
+def tdpsd(ring: Floats, start: int, out: Floats) -> None:
+    logs, pair = np.empty(ring.shape[1] // 2), np.empty((2, len(out)))
+    for channel in range(len(ring)):
+        x = _window(ring, start, channel)
+        for i in range(len(x)):
+            logs[i] = math.log(x[i] * x[i] + _EPSILON)
+        for version in range(2):
+            _descriptors(logs if version else x, pair[version])
+        for k in range(len(out)):
+            a, b = pair[0, k], pair[1, k]
+            out[k, channel] = _ratio(-2 * a * b, a * a + b * b)
+
+
+@kernel("void(f8[:, ::1], f8[::1], f8[::1])", reorder_sums=True)
+def weighted_sums(rows: Floats, weights: Floats, out: Floats) -> None:
+    for channel in range(len(rows)):
+        total = 0.0
+        for i in range(len(weights)):
+            total += weights[i] * rows[channel, i]
+        out[channel] = total

@@ -1,0 +1,157 @@
+"""Rows of features, ways to split them, and scores."""
+
+import logging
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from streamd.arrays import Floats, Ints
+from streamd.errors import StreamdError
+from streamd.model.model import FrontEnd
+from streamd.model.recipe import Recipe, load_recipe
+from streamd.recordings import Recording
+from streamd.training.estimators import fit_head, fit_log
+from streamd.training.fitting import prepare
+from streamd.training.rows import extract, transform
+from streamd.training.takes import align
+
+Split = tuple[Ints, Ints]
+"""The records to train on, and those to test on."""
+Settings = Mapping[str, object]
+
+
+@dataclass(frozen=True)
+class Request:
+    data: Path
+    out: Path
+    splits: int | None = None
+    """How many random splits to average, if not the study's own number."""
+    movements: tuple[str, ...] = ()
+    rate: float | None = None
+
+    def folder(self, usual: str, pattern: str) -> Path:
+        """The study's folder, whether `data` is that or the collection that holds it."""
+        for folder in (self.data / usual, self.data):
+            if any(folder.glob(pattern)):
+                return folder
+        raise StreamdError(f"There is no {pattern} in {self.data} or its {usual}; check --data.")
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    columns: tuple[str, ...]
+    rows: dict[str, list[float | None]] = field(default_factory=dict)
+    """Accuracies in percent; None where there is no figure."""
+
+
+@dataclass(frozen=True)
+class Outcome:
+    confusions: Ints
+    """(splits, true classes, predicted classes)."""
+
+    @property
+    def percents(self) -> Floats:
+        percents: Floats = (
+            100 * np.einsum("skk->s", self.confusions) / self.confusions.sum(axis=(1, 2))
+        )
+        return percents
+
+    @property
+    def percent(self) -> float:
+        return float(100 * self.confusion.trace() / self.confusion.sum())
+
+    @property
+    def confusion(self) -> Ints:
+        total: Ints = self.confusions.sum(axis=0)
+        return total
+
+
+class Records:
+    """Takes of equal length and one class each, as rows of a recipe's features.
+
+    Where a take has several windows, their log probabilities are added to classify it.
+    """
+
+    def __init__(self, takes: Sequence[Recording], recipe: str, settings: Settings | None = None):
+        self._recipe, self._settings = recipe, dict(settings or {})
+        aligned = align(list(takes))
+        _, self.front_end = prepare(load_recipe(recipe, settings), aligned)
+        rows = extract(self.front_end, aligned)
+        if len(rows.values) % len(takes) or len({len(take.samples) for take in takes}) > 1:
+            raise StreamdError(
+                "The study's records differ in length or have gaps; check the files."
+            )
+        self.classes = aligned[0].classes
+        self.values = rows.values.reshape(len(takes), -1, self.front_end.width)
+        self.labels: Ints = rows.labels.reshape(len(takes), -1)[:, 0]
+
+    def score(self, splits: Sequence[Split], settings: Settings | None = None) -> Outcome:
+        """`settings` may change the projections and the classifier."""
+        plan = load_recipe(self._recipe, self._settings | dict(settings or {}))
+        jobs = (
+            delayed(_confusion)(plan, self.front_end, self.values, self.labels, s) for s in splits
+        )
+        return Outcome(np.array(Parallel(n_jobs=-1 if len(splits) > 1 else 1)(jobs)))
+
+
+def choose_and_score(
+    candidates: Sequence[tuple[Records, Settings]], splits: Sequence[Split], folds: int = 4
+) -> Outcome:
+    """For each split, the candidate that cross-validates best on its training records alone."""
+    confusions = []
+    for train, test in splits:
+        inner = [
+            (train[a], train[b]) for a, b in stratified_folds(candidates[0][0].labels[train], folds)
+        ]
+        records, settings = max(candidates, key=lambda pair: pair[0].score(inner, pair[1]).percent)
+        confusions.append(records.score([(train, test)], settings).confusion)
+    return Outcome(np.array(confusions))
+
+
+def _confusion(
+    plan: Recipe, front_end: FrontEnd, values: Floats, labels: Ints, split: Split
+) -> Ints:
+    windows, width = values.shape[1:]
+    train, test = (values[records].reshape(-1, width) for records in split)
+    present, codes = np.unique(labels[split[0]], return_inverse=True)
+    logs = [fit_log(front_end, train)] if plan.log else []
+    previous = logging.root.manager.disable
+    logging.disable(logging.WARNING)  # The same advice would come once for every split.
+    try:
+        head = fit_head(plan, transform(logs, train), np.repeat(codes, windows))
+    finally:
+        logging.disable(previous)
+    probabilities = transform([*logs, *head], test).reshape(len(split[1]), windows, -1)
+    predicted = present[np.log(probabilities + 1e-12).sum(axis=1).argmax(axis=1)]
+    return count_confusion(labels[split[1]], predicted, labels.max() + 1)
+
+
+def count_confusion(truth: Ints, predicted: Ints, classes: int) -> Ints:
+    confusion = np.zeros((classes, classes), np.int64)
+    np.add.at(confusion, (truth, predicted), 1)
+    return confusion
+
+
+def shuffles(records: int, train: int, count: int) -> list[Split]:
+    """Random splits, seeded 0, 1, 2 and so on."""
+    orders = (np.random.default_rng(seed).permutation(records) for seed in range(count))
+    return [(order[:train], order[train:]) for order in orders]
+
+
+def leaving_out(groups: Ints) -> list[Split]:
+    """Each group in turn is the test set. A negative group is always trained on."""
+    return [
+        (np.flatnonzero(groups != g), np.flatnonzero(groups == g))
+        for g in np.unique(groups)
+        if g >= 0
+    ]
+
+
+def stratified_folds(labels: Ints, count: int) -> list[Split]:
+    order = np.random.default_rng(0).permutation(len(labels))
+    order = order[np.argsort(labels[order], kind="stable")]
+    return leaving_out(np.argsort(order) % count)
