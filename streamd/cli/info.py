@@ -38,7 +38,9 @@ def info(options: Namespace) -> None:
         fields += [(f"Rule {k}", rule) for k, rule in enumerate(facts["rules"], 1)]
     else:
         recording = read_recording(options.path, options)
-        if options.plot and len(recording.samples):
+        if options.plot:
+            if not len(recording.samples):
+                raise StreamdError(f"There are no samples in {options.path} to draw; check it.")
             from streamd.recordings.plot import plot
 
             plot(recording, options.plot)

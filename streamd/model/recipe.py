@@ -15,6 +15,7 @@ from streamd.model.model import Vmd
 from streamd.model.parts import NonNegative, Part, Positive, Record, require
 from streamd.model.stages import WindowCount
 from streamd.settings import Table, convert, read_toml
+from streamd.stream import split_names
 
 Order = Annotated[int, Meta(ge=1, le=10)]
 Hertz = Annotated[float, Meta(ge=0.1, le=1e6)]
@@ -196,16 +197,23 @@ def _read(name: str) -> Table:
 def _expand(key: str, value: Any) -> Any:
     """Turn the short form of a part, `"mav"`, into the full one, `{kind = "mav"}`.
 
-    A group of features becomes its members, and `vmd` may be true or false.
+    A list may be written `"mav,wl"`, a group of features becomes its members, and `vmd` may be
+    true or false.
     """
     if key == "vmd" and isinstance(value, bool):
         return {} if value else None
     if key not in _PART_KEYS:
         return value
-    if isinstance(value, list | tuple):
-        groups = GROUPS if key == "features" else {}
-        members = (member for item in value for member in groups.get(str(item).lower(), [item]))
-        return [_expand(key, member) for member in members]
+    if key == "classifier":
+        return _full_part(value)
+    if isinstance(value, str):
+        value = split_names(value)
+    groups = GROUPS if key == "features" else {}
+    items = value if isinstance(value, list | tuple) else [value]
+    return [_full_part(part) for item in items for part in groups.get(str(item).lower(), [item])]
+
+
+def _full_part(value: Any) -> Any:
     part = {"kind": value} if isinstance(value, str) else value
     if isinstance(part, dict) and isinstance(part.get("kind"), str):
         return part | {"kind": part["kind"].lower()}

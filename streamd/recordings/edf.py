@@ -27,6 +27,7 @@ _SKIP, _BOUNDARY = "BAD_ACQ_SKIP", "BAD boundary"
 _LABEL_LENGTH, _UNIT_LENGTH = 16, 8
 _DIGITAL_STEPS = 2**16 - 1
 _MAX_RECORD_S = 100
+_FINEST_RANGE = 1e-5  # The header has eight characters for each end of the range.
 
 _log = logging.getLogger(__name__)
 
@@ -153,8 +154,8 @@ def _signal(values: Floats, rate_hz: float, channel: str, unit: str) -> edfio.Ed
     low, high = float(values.min()), float(values.max())
     # Counts that fit in 16 bits are stored one step a count, and so exactly.
     is_exact = high - low <= _DIGITAL_STEPS and bool((values == np.round(values)).all())
-    if not is_exact and 0 < high - low < 1e-3:
-        _log.warning("Channel %s spans so little that EDF keeps it coarsely; try --mv.", channel)
+    if not is_exact and 0 < high - low < _FINEST_RANGE:
+        _log.warning("Channel %s spans so little that EDF keeps it coarsely; prefer .npz.", channel)
     label = re.sub(r"[^ -~]", "?", channel)[:_LABEL_LENGTH]
     if label != channel:
         _log.warning("EDF's names are short and in ASCII, so %r becomes %r.", channel, label)

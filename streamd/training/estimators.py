@@ -81,10 +81,16 @@ def _fit_pca(settings: recipe.PcaSettings, values: Floats, labels: Ints) -> Stag
 def _fit_lda_projection(
     settings: recipe.LdaProjectionSettings, values: Floats, labels: Ints
 ) -> Stage:
+    _require_spread(values, labels)
     lda = LinearDiscriminantAnalysis().fit(values, labels)
     rank = min(lda.scalings_.shape[1], int(labels.max()))
     count = int(_at_most(settings.components or rank, rank, "LDA"))
     return Projection("lda", _plain(lda.xbar_), _plain(lda.scalings_[:, :count].T))
+
+
+def _require_spread(values: Floats, labels: Ints) -> None:
+    if not any(np.ptp(values[labels == k], axis=0).any() for k in np.unique(labels)):
+        raise StreamdError("No feature varies within a class, which LDA needs; use other features.")
 
 
 def _at_most(wanted: float, available: int, method: str) -> float:
@@ -124,6 +130,7 @@ def _fit_mlp(settings: recipe.MlpSettings, values: Floats, labels: Ints) -> Stag
 
 
 def _fit_lda(settings: recipe.LdaSettings, values: Floats, labels: Ints) -> Stage:
+    _require_spread(values, labels)
     lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=settings.shrinkage).fit(
         values, labels
     )

@@ -88,3 +88,11 @@ def test_groups_of_features_expand_and_their_members_can_be_set():
     recipe = load_recipe("standard", {"features": ["TDAR", "ls4"], "features.ar.order": 6})
     kinds = ["mav", "zc", "ssc", "wl", "ar", "l-scale", "mfl", "msr", "wamp"]
     assert ([feature.kind for feature in recipe.features], recipe.features[4].order) == (kinds, 6)
+
+
+def test_a_list_of_parts_may_be_given_as_one_word_or_several():
+    recipe = load_recipe(
+        "standard", {"features": "rms, hudgins", "projections": "pca", "filters": ""}
+    )
+    assert [feature.kind for feature in recipe.features] == ["rms", "mav", "zc", "ssc", "wl"]
+    assert (recipe.projections[0].kind, recipe.filters) == ("pca", ())

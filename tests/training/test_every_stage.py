@@ -131,3 +131,13 @@ def test_each_studys_recipe_runs_through_replay(cli, tmp_path, recipe, rate):
     offline = streamd.Pipeline(streamd.load_model(tmp_path / "m.model")).push(take.samples)
     assert (status, len(output.splitlines())) == (0, len(offline))
     assert len({decision.label for decision in offline}) == 3
+
+
+@pytest.mark.parametrize("key", ["projections", "classifier"])
+def test_lda_refuses_features_that_never_vary_within_a_class(key):
+    labels = np.arange(8000) // 4000
+    take = streamd.Recording(
+        (-1) ** np.arange(8000) * (1 + labels), 1000, labels=labels, classes="ab"
+    )
+    with pytest.raises(streamd.StreamdError, match="varies within a class"):
+        streamd.train(take, "hudgins", settings={key: "lda", "filters": [], "hop_samples": 1000})
