@@ -12,8 +12,8 @@ from streamd.recordings.isolation import unreadable
 from streamd.recordings.numpy_files import load_npy
 from streamd.recordings.options import Options
 from streamd.recordings.recording import Recording
-from streamd.recordings.roles import Role, role_of
 from streamd.recordings.text.events import parse_events
+from streamd.recordings.text.frames import parse_frames
 from streamd.text import decode
 
 _BIDS_SUFFIXES = ("emg", "eeg", "physio")
@@ -40,11 +40,8 @@ def apply(recording: Recording, path: Path, options: Options, frame: int | None)
     lines = decode(read_limited(path, MAX_LABEL_FILE_BYTES, "a file of labels")).split("\n")
     if (events := parse_events(lines, name, options.decimal)) is not None:
         return labels.with_events(recording, events, name)
-    cells = [cell for line in lines if (cell := line.strip(' \t,;"'))]
-    if "events" in path.name.casefold() or any("\t" in cell or ";" in cell for cell in cells):
+    if "events" in path.name.casefold():
         raise StreamdError(
-            f"{name} has no heading `onset`; give a table of onset, duration and trial_type, or "
-            "one label on each line."
+            f"{name} has no heading `onset`; give a table of onset, duration and trial_type."
         )
-    has_heading = cells and role_of(cells[0]) is Role.LABEL
-    return labels.with_frames(recording, np.array(cells[bool(has_heading) :]), name, frame)
+    return labels.with_frames(recording, np.array(parse_frames(lines, name)), name, frame)

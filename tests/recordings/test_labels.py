@@ -105,3 +105,25 @@ def test_leading_and_trailing_rest_is_trimmed(tmp_path, seed):
 def test_training_warns_of_a_channel_that_is_not_emg(take, caplog):
     streamd.train(replace(take, sensors=("EMG", "XYZ")))
     assert "Channel 2 is marked XYZ" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a\nb\ntarget\n",
+        "Forearm study\nSubject,7\nLabel\na\nb\ntarget\n",
+        "sep=;\n# Cues\nframe;CLASS;\n0;a;\n\n1;b;\n2;target;",
+        '"a",\n"b",\n"target",\n',
+    ],
+)
+def test_titles_and_other_columns_of_a_label_file_are_not_labels(bare, tmp_path, text):
+    (tmp_path / "frames.csv").write_text(text)
+    take = streamd.read(bare(), 100, labels=tmp_path / "frames.csv")
+    assert label_names(take) == ["a"] * 40 + ["b"] * 40 + ["target"] * 40
+
+
+@pytest.mark.parametrize("text", ["0,a\n1,b\n", "frame,label\n0\n1,b\n"])
+def test_a_label_file_with_unexplained_cells_is_refused(bare, tmp_path, text):
+    (tmp_path / "frames.csv").write_text(text)
+    with pytest.raises(StreamdError, match=r"Line \d .* wrong number of cells"):
+        streamd.read(bare(), 100, labels=tmp_path / "frames.csv")
