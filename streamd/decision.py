@@ -19,6 +19,7 @@ class State(StrEnum):
     HELD = "held"
     MISMATCH = "mismatch"
     EXITING = "exiting"
+    NO_MODEL = "no_model"
 
 
 STATE_CODES = {state: code for code, state in enumerate(State)}

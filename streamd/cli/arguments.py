@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from streamd.errors import StreamdError
-from streamd.runtime import LIVE_NAME, REPLAY_NAME
+from streamd.runtime import LIVE_NAME, REPLAY_NAME, default_name
 
 Commands = Any
 """What `add_subparsers` returns, whose type is private to argparse."""
@@ -49,8 +49,7 @@ def daemon_name(options: Namespace) -> str:
     from streamd.daemon.config import load_config
 
     config = load_config(options.config, {})
-    is_replay = (config.source or "").lower().startswith(("replay:", "synthetic:"))
-    return config.name or (REPLAY_NAME if is_replay else LIVE_NAME)
+    return config.name or default_name(config.source)
 
 
 def add_json(parser: ArgumentParser) -> None:

@@ -80,7 +80,9 @@ def _start_daemon(source: str, cleanup: ExitStack) -> "Popen[bytes]":
     command += ["--name", REPLAY_NAME, "--wait-for-subscriber", "--log-level", "warning"]
     # With the time-out, the daemon leaves by itself if the demo is killed.
     command += ["--connect-timeout", "15"]
-    daemon = subprocess.Popen(command, env=os.environ | {"STREAMD_RUNTIME_DIR": folder})
+    daemon = subprocess.Popen(
+        command, env=os.environ | {"STREAMD_RUNTIME_DIR": folder, "STREAMD_STATE_DIR": folder}
+    )
     cleanup.callback(daemon.wait)
     cleanup.callback(daemon.terminate)
     return daemon

@@ -16,12 +16,13 @@ from streamd.cli.arguments import (
 )
 from streamd.cli.reading import add_reading, read_recording
 from streamd.errors import StreamdError
+from streamd.runtime import default_name, state_folder
 
 if TYPE_CHECKING:
     from streamd.daemon.config import Config
     from streamd.daemon.signals import Requests
 
-_SOURCE_HELP = (
+SOURCE_HELP = (
     "bitalino:/dev/rfcomm0?channels=A1,A2, bitalino:MAC, bitalino:HOST:PORT, plux:ADDRESS, "
     "lsl:NAME, lsl:?type=EMG, replay:FILE or synthetic:"
 )
@@ -54,7 +55,7 @@ def add_commands(commands: Commands) -> None:
 
 
 def _add_source(parser: ArgumentParser) -> None:
-    parser.add_argument("--source", metavar="URI", help=_SOURCE_HELP)
+    parser.add_argument("--source", metavar="URI", help=SOURCE_HELP)
     parser.add_argument(
         "--connect-timeout",
         type=positive,
@@ -113,18 +114,22 @@ def _service(options: Namespace, hangup_reloads: bool) -> Iterator[tuple["Config
 
 
 def run(options: Namespace) -> None:
-    """Classify a live signal and publish the labels: the daemon."""
+    """Classify a live signal and publish the labels: the daemon.
+
+    With no model yet it publishes stop, and one can be fitted with `streamd monitor`.
+    """
     with _service(options, hangup_reloads=True) as (config, requests):
-        if not (config.model and config.source):
-            missing = "source" if config.model else "model"
-            raise StreamdError(f"There is no {missing}; give --{missing}, or set it in --config.")
+        if not config.source:
+            raise StreamdError("There is no source; give --source, or set it in --config.")
+        from streamd.daemon.memory import Memory
+        from streamd.daemon.models import first_model
         from streamd.daemon.service import Daemon
-        from streamd.model import load_model
         from streamd.sources import open_source
 
-        model = load_model(config.model)
-        source = open_source(config.source, model.spec)
-        Daemon(config, model, source, requests, lambda: _config(options).model).run()
+        memory = Memory(state_folder(config.name or default_name(config.source)))
+        model = first_model(memory, config.source, config.model)
+        source = open_source(config.source, model.spec if model else None)
+        Daemon(config, model, source, requests, lambda: _config(options).model, memory).run()
 
 
 def replay(options: Namespace) -> None:

@@ -1,4 +1,4 @@
-"""`streamd status` and `streamd reload`."""
+"""Commands for a running daemon: `status`, `reload`, `use`, `hold` and `release`."""
 
 import os
 from argparse import Namespace
@@ -18,6 +18,9 @@ _EXPLANATIONS = {
     "bad_signal": "the signal is unlike that in training; check the electrodes",
     "awaiting_rest": "relax the arm for a moment to release the stop",
     "mismatch": "the source does not fit the model",
+    "rejected": "the movement is unclear",
+    "held": "`streamd release` ends the hold",
+    "no_model": "fit one with `streamd monitor` or `streamd calibrate`",
 }
 
 
@@ -31,6 +34,15 @@ def add_commands(commands: Commands) -> None:
     parser = add_command(commands, "reload", reload)
     add_daemon_name(parser)
     parser.add_argument("--model", help="another model, until the next restart or plain reload")
+
+    parser = add_command(commands, "use", use)
+    add_daemon_name(parser)
+    which = parser.add_mutually_exclusive_group(required=True)
+    which.add_argument("model", nargs="?", metavar="MODEL", help="a file, or a pretrained name")
+    which.add_argument("--back", action="store_true", help="return to the model before")
+
+    add_daemon_name(add_command(commands, "hold", hold))
+    add_daemon_name(add_command(commands, "release", release))
 
 
 def status(options: Namespace) -> None:
@@ -59,7 +71,38 @@ def reload(options: Namespace) -> None:
     print_fields([("Now running", _describe_model(model["model"]))])
 
 
-def _describe_model(model: Status) -> str:
+def use(options: Namespace) -> None:
+    """Give a running daemon a model that it keeps through restarts, or go back."""
+    from streamd.client.requests import request, use_model
+    from streamd.model.loading import read_model_file
+
+    if options.back:
+        reply = request(daemon_name(options), "back")
+    else:
+        content = read_model_file(options.model)
+        reply = use_model(daemon_name(options), Path(options.model).name, content)
+    print_fields([("Now running", _describe_model(reply["model"]))])
+
+
+def hold(options: Namespace) -> None:
+    """Keep a daemon's controllers at stop until `streamd release`."""
+    from streamd.client.requests import request
+
+    request(daemon_name(options), "hold")
+    print("Controllers are held at stop.")
+
+
+def release(options: Namespace) -> None:
+    """End every hold on a daemon's controllers."""
+    from streamd.client.requests import request
+
+    request(daemon_name(options), "release")
+    print("There is no hold now. After one, the label is stop until the wearer rests.")
+
+
+def _describe_model(model: Status | None) -> str:
+    if model is None:
+        return "no model"
     name = model["name"] or "from the recording"
     return f"{name} ({model['hash'][:12]}): {', '.join(model['classes'])}"
 
@@ -70,6 +113,7 @@ def _fields(reply: Status) -> Iterator[tuple[str, object]]:
     yield "Name", f"{reply['name']}, process {reply['pid']}, up {reply['uptime_s']:.0f} s"
     yield "State", reply["state"] + (f": {why}" if why else "")
     yield "Label", reply["label"]
+    yield "Held", ", ".join(reply.get("holds", ())) or None
     yield "Source", reply["source"]
     yield "Device", reply["device"] or "not connected"
     yield "Problem", reply["problem"]
@@ -77,7 +121,8 @@ def _fields(reply: Status) -> Iterator[tuple[str, object]]:
         level = f"{battery['volts']:.2f} V" if battery["volts"] else f"{battery['percent']:.0f}%"
         yield "Battery", f"{level} on connecting"
     yield "Model", _describe_model(reply["model"])
-    yield "Delay", f"{reply['model']['delay_ms']:.0f} ms"
+    if reply["model"]:
+        yield "Delay", f"{reply['model']['delay_ms']:.0f} ms"
     yield "Decisions", f"{counts['decisions']:,}"
     yield (
         "Samples",
@@ -110,11 +155,12 @@ def _prometheus(reply: Status) -> Iterator[str]:
     about = {
         "version": reply["version"],
         "source": reply["source"],
-        "model": reply["model"]["hash"],
+        "model": reply["model"]["hash"] if reply["model"] else "",
     }
     yield from metric("info", "gauge", (about, 1))
     yield from metric("uptime_seconds", "gauge", ({}, reply["uptime_s"]))
     yield from metric("connected", "gauge", ({}, reply["connected"]))
+    yield from metric("held", "gauge", ({}, bool(reply.get("holds"))))
     yield from metric("state", "gauge", *(({"state": s.value}, s == reply["state"]) for s in State))
     for key, count in reply["counts"].items():
         yield from metric(f"{key}_total", "counter", ({}, count))

@@ -2,37 +2,79 @@
 
 import json
 import socket
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
 from streamd.errors import RunError, StreamdError, reason
-from streamd.runtime import socket_candidates
+from streamd.runtime import all_sockets, check_swappable, socket_candidates
 
 _REPLY_TIMEOUT_S = 30.0
 
+Status = dict[str, Any]
 
-def request(name: str, command: str, **fields: object) -> dict[str, Any]:
+
+def request(name: str, command: str, **fields: object) -> Status:
     """Send a command to the daemon of that name, and return its status afterwards."""
+    return _ask(name, socket_candidates(name), {"command": command, **fields})
+
+
+def use_model(name: str, model_name: str, content: bytes) -> Status:
+    """Hand over a model's file, which the daemon runs from now on."""
+    check_swappable(model_name, content)
+    fields = {"command": "use", "model": model_name, "size": len(content)}
+    return _ask(name, socket_candidates(name), fields, content)
+
+
+def running_daemons() -> Iterator[Status]:
+    for path in all_sockets():
+        with suppress(StreamdError):
+            yield _ask(path.stem, [path], {"command": "status"})
+
+
+def connect(name: str, paths: Iterable[Path], timeout_s: float) -> socket.socket:
     if not hasattr(socket, "AF_UNIX"):
         raise RunError("This platform has no Unix sockets; use `streamd listen` instead.")
     failure = RunError(f"No daemon named {name!r} is running; start one, or give its --name.")
-    for path in socket_candidates(name):
+    for path in paths:
+        link = socket.socket(socket.AF_UNIX, socket.SOCK_STREAM)
+        link.settimeout(timeout_s)
         try:
-            with socket.socket(socket.AF_UNIX, socket.SOCK_STREAM) as link:
-                link.settimeout(_REPLY_TIMEOUT_S)
-                link.connect(str(path))
-                link.sendall(json.dumps({"command": command, **fields}).encode() + b"\n")
-                with link.makefile("rb") as lines:
-                    reply: dict[str, Any] = json.loads(lines.readline())
+            link.connect(str(path))
         except (FileNotFoundError, ConnectionRefusedError, NotADirectoryError):
-            continue
+            pass
         except PermissionError:
             failure = RunError(f"You may not use {path}; join the group that owns it, or use sudo.")
-        except (OSError, ValueError) as error:
-            raise RunError(
-                f"The daemon {name!r} does not answer ({reason(error)}); look at its log."
-            ) from error
+        except OSError as error:
+            failure = _no_answer(name, error)
         else:
-            if "error" in reply:
-                raise StreamdError(reply["error"])
-            return reply
+            return link
+        link.close()
     raise failure
+
+
+def parse_reply(line: bytes) -> Status:
+    reply: Status = json.loads(line)
+    if "error" in reply:
+        raise StreamdError(reply["error"])
+    return reply
+
+
+@contextmanager
+def expecting_answer(name: str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ValueError) as error:
+        raise _no_answer(name, error) from error
+
+
+def _no_answer(name: str, error: Exception) -> RunError:
+    return RunError(f"The daemon {name!r} does not answer ({reason(error)}); look at its log.")
+
+
+def _ask(name: str, paths: Iterable[Path], fields: Status, content: bytes = b"") -> Status:
+    with connect(name, paths, _REPLY_TIMEOUT_S) as link, expecting_answer(name):
+        link.sendall(json.dumps(fields).encode() + b"\n" + content)
+        with link.makefile("rb") as lines:
+            return parse_reply(lines.readline())

@@ -9,7 +9,7 @@ from threading import Event, Thread
 from typing import Protocol
 
 from streamd.decision import State
-from streamd.errors import RunError, SourceError, StreamdError
+from streamd.errors import MismatchError, RunError, SourceError, StreamdError
 from streamd.sources import Connection, Source
 from streamd.stream import Chunk, StreamSpec
 
@@ -26,7 +26,8 @@ _log = logging.getLogger(__name__)
 
 
 class Listener(Protocol):
-    def attach(self, spec: StreamSpec) -> None: ...
+    def attach(self, spec: StreamSpec) -> None:
+        """Raises MismatchError to refuse the connection."""
 
     def feed(self, chunk: Chunk) -> None: ...
 
@@ -127,12 +128,16 @@ class Acquisition:
             )
 
     def _accept(self, connection: Connection) -> None:
+        try:
+            self._listener.attach(connection.spec)
+        except MismatchError as error:
+            self._refused(error, connection)
+            return
         self.connection, self.problem = connection, None
         self.connections += 1
         self._meter = _RateMeter()
         self._connected_s = time.monotonic()
         self._give_up_s = self._connected_s + self._timeout_s + _FIRST_SAMPLE_S
-        self._listener.attach(connection.spec)
         _log.info("Reading the %s.", connection.description)
 
     def _lose(self, problem: str) -> None:
@@ -144,14 +149,14 @@ class Acquisition:
         self._report(problem)
         self._begin_attempt(old)
 
-    def _refused(self, error: Exception) -> None:
+    def _refused(self, error: Exception, connection: Connection | None = None) -> None:
         absent = isinstance(error, SourceError)
         if not isinstance(error, StreamdError) or not (absent or self.connections):
             raise error
         self._listener.detach(State.NO_DATA if absent else State.MISMATCH)
         self._failures += 1
         self._report(str(error))
-        self._begin_attempt(None)
+        self._begin_attempt(connection)
 
     def _report(self, problem: str) -> None:
         # With a time-out on the first connection, its one error message says it all.

@@ -1,4 +1,4 @@
-"""The Unix socket behind `streamd status` and `streamd reload`: a line of JSON each way."""
+"""The Unix socket behind `streamd status` and its kin: a line of JSON each way."""
 
 import json
 import logging
@@ -8,11 +8,14 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from threading import Thread
+from typing import Annotated, BinaryIO
 
 import msgspec
+from msgspec import Meta
 
 from streamd.errors import StreamdError, reason
-from streamd.runtime import socket_path
+from streamd.limits import MAX_NAME_LENGTH
+from streamd.runtime import MAX_SWAPPED_BYTES, socket_path
 
 _MAX_REQUEST_BYTES = 8192
 _REQUEST_TIMEOUT_S = 1.0
@@ -23,9 +26,13 @@ _log = logging.getLogger(__name__)
 class Request(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     command: str
     model: str | None = None
+    reason: Annotated[str, Meta(min_length=1, max_length=MAX_NAME_LENGTH)] | None = None
+    size: Annotated[int, Meta(ge=0, le=MAX_SWAPPED_BYTES)] = 0
+    """How many bytes follow the line."""
 
 
-Handler = Callable[[Request], object]
+Handler = Callable[[Request, bytes, socket.socket], object]
+"""Gives the reply, or None where it has kept a copy of the socket and answers by itself."""
 
 
 class NameTakenError(StreamdError):
@@ -83,16 +90,21 @@ def serve(listener: socket.socket, handle: Handler) -> None:
         while listener.fileno() >= 0:
             with suppress(OSError), listener.accept()[0] as client:
                 client.settimeout(_REQUEST_TIMEOUT_S)
-                with client.makefile("rb") as lines:
-                    client.sendall(_answer(lines.readline(_MAX_REQUEST_BYTES), handle))
+                with client.makefile("rb") as incoming:
+                    _answer(client, incoming, handle)
 
     Thread(target=accept, name="control socket", daemon=True).start()
 
 
-def _answer(line: bytes, handle: Handler) -> bytes:
+def _answer(client: socket.socket, incoming: BinaryIO, handle: Handler) -> None:
+    line = incoming.readline(_MAX_REQUEST_BYTES)
     # The standard encoder, since it copes with a file name that is not valid UTF-8.
     try:
-        reply = json.dumps(handle(msgspec.json.decode(line, type=Request)))
+        request = msgspec.json.decode(line, type=Request)
+        answer = handle(request, incoming.read(request.size), client)
+        if answer is None:
+            return
+        reply = json.dumps(answer)
     except Exception as error:  # noqa: BLE001 - the next request must still be answered
         reply = json.dumps({"error": str(error) or type(error).__name__})
-    return reply.encode() + b"\n"
+    client.sendall(reply.encode() + b"\n")

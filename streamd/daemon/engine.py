@@ -7,10 +7,11 @@ import logging
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from streamd.arrays import Samples
 from streamd.control import Heartbeat
-from streamd.decision import Decision, Message, State
+from streamd.decision import STOP, Decision, Message, State
 from streamd.model import Model
 from streamd.pipeline.pipeline import WatchedPipeline
 from streamd.sinks.recorder import Recorder
@@ -37,7 +38,7 @@ class Counts:
 class Engine:
     def __init__(
         self,
-        model: Model,
+        model: Model | None,
         publish: Callable[[Message], None],
         clock: Callable[[], float],
         *,
@@ -50,15 +51,23 @@ class Engine:
         self._heartbeat = Heartbeat()
         self._spec: StreamSpec | None = None
         self._deadline_s = math.inf  # When the signal counts as gone.
-        self._pipeline = WatchedPipeline(model)
+        self._pipeline = WatchedPipeline(model) if model else None
+        self._held = False
+        self.withheld: Decision | None = None
+        """During a hold, the latest decision as it would have been sent."""
         self.counts = Counts()
         self.latencies_s: deque[float] = deque(maxlen=_LATENCIES_KEPT)
-        if recorder:
+        if recorder and model:
             recorder.model_changed(model.content)
 
     @property
-    def model(self) -> Model:
-        return self._pipeline.model
+    def model(self) -> Model | None:
+        return self._pipeline.model if self._pipeline else None
+
+    @property
+    def spec(self) -> StreamSpec | None:
+        """That of the latest connection."""
+        return self._spec
 
     @property
     def latest(self) -> Message:
@@ -76,7 +85,7 @@ class Engine:
         if self._recorder:
             self._recorder.connected(spec)
         if self._live:
-            self._gap(None, "connection")
+            self._gap(None, "connection", is_fault=False)
         self._deadline_s = self._clock() + self._timeout_s
 
     def detach(self, state: State) -> None:
@@ -84,14 +93,25 @@ class Engine:
         self._deadline_s = math.inf
         self.stop(state)
 
-    def swap(self, model: Model) -> None:
+    def swap(self, model: Model | None) -> None:
         self._renew(model)
-        self._pipeline.gap(None)
+        if self._pipeline:
+            self._pipeline.gap(None)
         self.counts.swaps += 1
         if self._recorder:
-            self._recorder.model_changed(model.content)
+            self._recorder.model_changed(model.content if model else None)
         if self.latest.decision:
-            self.stop(State.FILLING)
+            self.stop(State.FILLING if model else State.NO_MODEL)
+
+    def hold(self, held: bool) -> None:
+        """Decide as ever but send only `stop`, or end that. The end latches like a swap."""
+        if held == self._held:
+            return
+        self._held, self.withheld = held, None
+        if not held:
+            self._gap(None, "release", is_fault=False)
+        if self.latest.decision and self.latest.state is not State.BAD_SIGNAL:
+            self.stop(State.HELD if held else State.FILLING)
 
     def feed(self, chunk: Chunk) -> None:
         now_s, samples = self._clock(), chunk.samples
@@ -106,27 +126,31 @@ class Engine:
             self.counts.stale_samples += stale
             self._gap(stale, "stale")
             samples = samples[stale:]
-            if len(samples) and stale / self.model.rate > self._timeout_s / 10:
+            if len(samples) and stale * step_s > self._timeout_s / 10:
                 _log.warning(
                     "%.0f ms of signal came at once, and its start was too old; if the source "
                     "always sends such chunks, raise --timeout-ms.",
-                    1000 * len(chunk.samples) / self.model.rate,
+                    1000 * len(chunk.samples) * step_s,
                 )
+        pipeline = self._pipeline
+        if pipeline is None:
+            self._pass_by(samples, now_s)
+            return
         if len(samples):
             self._deadline_s = now_s + self._timeout_s
-            stream = self._pipeline.stream
+            stream = pipeline.stream
             if self._recorder:
                 self._recorder.rows(samples, stream.rows_to_hop)
             held, long_gaps = stream.held_samples, stream.long_gaps
-            decisions = self._pipeline.push(samples)
+            decisions = pipeline.push(samples)
             self.counts.samples += len(samples)
             self.counts.bridged_samples += stream.held_samples - held
             self.counts.long_gaps += stream.long_gaps - long_gaps
             for decision in decisions:
                 taken_s = chunk.last_s - (stream.position - decision.end) * step_s
-                if not self._send_decision(decision, taken_s, chunk.stamp_shift_s):
+                if not self._send_decision(pipeline, decision, taken_s, chunk.stamp_shift_s):
                     return
-        self._stop_if_invalid(bool(len(samples)))
+        self._stop_if_invalid(pipeline, bool(len(samples)))
 
     def tick(self) -> None:
         """Time out, or repeat the latest message, if either is due."""
@@ -141,18 +165,29 @@ class Engine:
         if message := self._heartbeat.stop(state, self._clock()):
             self._publish(message)
 
-    def _renew(self, model: Model) -> None:
-        old = self._pipeline.stream
-        if old.position:
-            old.gap(None)  # Counts any samples of a gap that is still open.
-        self._pipeline = WatchedPipeline(model, self._spec.unit if self._spec else None)
-        self._pipeline.stream.position = old.position
+    def _pass_by(self, samples: Samples, now_s: float) -> None:
+        """With no model, fresh samples are only counted and recorded."""
+        if len(samples):
+            self._deadline_s = now_s + self._timeout_s
+            self.counts.samples += len(samples)
+            if self._recorder:
+                self._recorder.rows(samples, 0)
+            self.stop(State.HELD if self._held else State.NO_MODEL)
 
-    def _gap(self, lost: int | None, cause: str) -> None:
-        before = self._pipeline.stream.long_gaps
-        self._pipeline.gap(lost)
-        if cause != "connection":
-            self.counts.long_gaps += self._pipeline.stream.long_gaps - before
+    def _renew(self, model: Model | None) -> None:
+        old, unit = self._pipeline, self._spec.unit if self._spec else None
+        if old and old.stream.position:
+            old.stream.gap(None)  # Counts any samples of a gap that is still open.
+        self._pipeline = WatchedPipeline(model, unit) if model else None
+        if old and self._pipeline:
+            self._pipeline.stream.position = old.stream.position
+
+    def _gap(self, lost: int | None, cause: str, is_fault: bool = True) -> None:
+        if pipeline := self._pipeline:
+            before = pipeline.stream.long_gaps
+            pipeline.gap(lost)
+            if is_fault:
+                self.counts.long_gaps += pipeline.stream.long_gaps - before
         if self._recorder:
             self._recorder.gap(lost, cause)
 
@@ -168,30 +203,36 @@ class Engine:
             self._gap(None, "time-out")
             _log.warning("%s within %g ms; sending stop.", cause, 1000 * self._timeout_s)
 
-    def _send_decision(self, decision: Decision, taken_s: float, stamp_shift_s: float) -> bool:
+    def _send_decision(
+        self, pipeline: WatchedPipeline, decision: Decision, taken_s: float, stamp_shift_s: float
+    ) -> bool:
         now_s = self._clock()
         if self._live and now_s - taken_s > self._timeout_s:
             self._time_out("A decision was not ready")
             return False
+        if self._held:
+            self.withheld = decision
+            if decision.state is not State.BAD_SIGNAL:
+                decision = replace(decision, label=STOP, speed=0.0, state=State.HELD)
         was_bad = self.latest.state is State.BAD_SIGNAL
         self._publish(self._heartbeat.decide(decision, taken_s + stamp_shift_s, now_s))
         self.counts.decisions += 1
         self.latencies_s.append(self._clock() - taken_s)
         if decision.state is State.BAD_SIGNAL and not was_bad:
-            self._complain(self._pipeline.complaint)
+            self._complain(pipeline.complaint)
         return True
 
-    def _stop_if_invalid(self, has_fresh_samples: bool) -> None:
+    def _stop_if_invalid(self, pipeline: WatchedPipeline, has_fresh_samples: bool) -> None:
         """Withdraw the latest decision as soon as it is known not to hold, not at the next hop."""
-        stream = self._pipeline.stream
+        stream = pipeline.stream
         if stream.interrupted:
             self.stop(State.NO_DATA)
-        elif not self._pipeline.ready:
+        elif not pipeline.ready:
             if has_fresh_samples:
                 self.stop(State.FILLING)
         elif stream.levels.found and self.latest.state is not State.BAD_SIGNAL:
             self.stop(State.BAD_SIGNAL)
-            self._complain(self._pipeline.describe_fault())
+            self._complain(pipeline.describe_fault())
 
     def _complain(self, fault: str) -> None:
         _log.warning(

@@ -22,14 +22,18 @@ _QUEUED_COMMANDS = 16
 _QUEUED_IN_A_REPLAY = 8192
 
 
-def control_info(model: Model, source: str) -> ControlInfo:
+def control_info(model: Model | None, source: str) -> ControlInfo:
+    if model is None:
+        return ControlInfo((), None, source, "", 0.0)
     return ControlInfo(model.classes, model.rest_class, source, model.digest, model.delay_ms)
 
 
 class Outputs:
     """Everything but LSL sits behind a queue that drops when it is full."""
 
-    def __init__(self, config: Config, name: str, model: Model, live: bool, cleanup: ExitStack):
+    def __init__(
+        self, config: Config, name: str, model: Model | None, live: bool, cleanup: ExitStack
+    ) -> None:
         self._live, self._cleanup = live, cleanup
         self._senders: list[Callable[[Message], None]] = []
         self.queues: list[Background[Any]] = []
@@ -54,6 +58,13 @@ class Outputs:
     def publish(self, message: Message) -> None:
         for send in self._senders:
             send(message)
+
+    def add_tap(self, send: Callable[[Message], None]) -> None:
+        # A new list, since the loop's thread may be going through the old one.
+        self._senders = [*self._senders, send]
+
+    def remove_tap(self, send: Callable[[Message], None]) -> None:
+        self._senders = [sender for sender in self._senders if sender != send]
 
     def raise_failure(self) -> None:
         for queue in self.queues:

@@ -3,12 +3,13 @@
 import gc
 import logging
 import os
+import socket
 import time
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Collection
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from queue import SimpleQueue
-from threading import Event, Lock, Thread
+from threading import Thread
 from typing import Any
 
 from streamd import __version__, liblsl
@@ -16,60 +17,56 @@ from streamd.daemon import control_socket
 from streamd.daemon.acquisition import Acquisition
 from streamd.daemon.config import Config
 from streamd.daemon.engine import Engine
+from streamd.daemon.memory import Memory
+from streamd.daemon.models import Models, Named, check_fit
 from streamd.daemon.outputs import Outputs, control_info
 from streamd.daemon.signals import Requests
-from streamd.daemon.status import snapshot
+from streamd.daemon.status import describe_model, snapshot
 from streamd.daemon.systemd import Notifier
+from streamd.daemon.viewers import Viewers
 from streamd.decision import State
-from streamd.errors import MismatchError, RunError, StreamdError
+from streamd.errors import RunError, StreamdError
 from streamd.jit import warm_up
 from streamd.model import Model
-from streamd.model.loading import read_model_file
-from streamd.runtime import LIVE_NAME, REPLAY_NAME
+from streamd.runtime import BY_HAND, LIVE_NAME, REPLAY_NAME
 from streamd.sinks import Background
 from streamd.sinks.lsl import check_name_is_free
 from streamd.sources import EndOfStream, Source
-from streamd.stream import Chunk, StreamSpec, describe_channels
+from streamd.stream import Chunk, StreamSpec, match_channels
 
 # Bounds how long a signal or a swap waits to be noticed.
 _MAX_WAIT_S = 0.1
 _SUBSCRIBER_POLL_S = 0.02
 # Someone on the control stream alone may be about to subscribe to the markers too.
 _SECOND_SUBSCRIPTION_S = 2.0
-_SWAP_TIMEOUT_S = 10.0
-# Decoding a model holds the interpreter's lock.
-_MAX_SWAPPED_BYTES = 16 * 2**20
+_TASK_TIMEOUT_S = 10.0
+_MAX_HOLDS = 16
 _BACKLOG_POLL_S = 0.002
 
 _log = logging.getLogger(__name__)
-
-
-def _load_for_swap(name: str) -> Model:
-    content = read_model_file(name)
-    if len(content) > _MAX_SWAPPED_BYTES:
-        raise StreamdError(
-            f"{name} is over {_MAX_SWAPPED_BYTES // 2**20} MB, too large to open without pausing "
-            "the heartbeat; restart the daemon to use it."
-        )
-    return Model.from_content(content, name)
 
 
 class Daemon:
     def __init__(
         self,
         config: Config,
-        model: Model,
+        model: Model | None,
         source: Source,
         requests: Requests,
         configured_model: Callable[[], str | None],
+        memory: Memory | None = None,
     ) -> None:
-        """`configured_model` names the model that a reload should open, as of that moment."""
+        """`configured_model` names the model that a reload should open, as of that moment.
+
+        `model` is the one that `memory` has chosen, if any. Without a memory nothing lasts.
+        """
         self._config, self._source, self._requests = config, source, requests
-        self._configured_model = configured_model
         self._name = config.name or (LIVE_NAME if source.live else REPLAY_NAME)
-        self._model, self._model_name, self._model_hash = model, config.model, model.digest
+        self._memory = memory or Memory(None)
+        self._models = Models(self._memory, config.source or "", configured_model, self._swap)
+        chosen = self._models.chosen
+        self._running = Named(model, chosen[-1].name if chosen else config.model)
         self._tasks: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self._swapping = Lock()
         self._started_s = time.monotonic()
 
     def run(self) -> None:
@@ -82,15 +79,17 @@ class Daemon:
                 return
             self._notifier = Notifier()
             cleanup.callback(self._notifier.close)
-            self._outputs = Outputs(config, self._name, self._model, live, cleanup)
+            self._outputs = Outputs(config, self._name, self._running.model, live, cleanup)
             self._engine = Engine(
-                self._model,
+                self._running.model,
                 self._outputs.publish,
                 time.monotonic,
                 live=live,
                 timeout_s=timeout_s,
                 recorder=self._outputs.recorder,
             )
+            self._engine.hold(bool(self._memory.holds))
+            self._viewers = Viewers(self._engine, self._outputs, self._status)
             self._acquisition = Acquisition(self._source, self, timeout_s, config.connect_timeout)
             cleanup.callback(self._acquisition.close)
             cleanup.callback(self._notifier.send, "STOPPING=1")
@@ -113,7 +112,10 @@ class Daemon:
                 self._wait_for_outputs(lambda queue: queue.is_busy)
 
     def attach(self, spec: StreamSpec) -> None:
+        if model := self._running.model:  # The source may have been opened before there was one.
+            match_channels(model.spec, spec, "the source", "?channels=", range(len(spec.channels)))
         self._engine.attach(spec)
+        self._viewers.put(spec)
 
     def detach(self, state: State) -> None:
         self._engine.detach(state)
@@ -121,9 +123,12 @@ class Daemon:
     def feed(self, chunk: Chunk) -> None:
         if chunk.model:
             model = Model.from_content(chunk.model, "The flight recording's model")
-            if model.digest != self._model_hash:
-                self._prepare_swap(model, self._model_name)()
+            running, name = self._running
+            if running is None or model.digest != running.digest:
+                self._prepare_swap(model, name)()
         self._engine.feed(chunk)
+        if self._viewers.watching:
+            self._viewers.put_chunk(chunk)
 
     def _prepare(self) -> None:
         """Compile while liblsl looks for another holder of the name."""
@@ -138,12 +143,29 @@ class Daemon:
 
     def _announce(self) -> None:
         where = f"as LSL stream {self._name!r}" if self._config.lsl else "without LSL"
-        classes = ", ".join(self._model.classes)
-        _log.info(
-            "Publishing %s %s, %.0f ms behind the signal.", classes, where, self._model.delay_ms
-        )
-        if self._source.live and self._model.rest_class:
-            _log.info("After a start or a fault, the label is stop until the wearer rests.")
+        model, name = self._running
+        if model is None:
+            _log.info(
+                "Publishing only stop %s, since there is no model; give --model, or fit one with "
+                "`streamd monitor` or `streamd calibrate`.",
+                where,
+            )
+        else:
+            classes = ", ".join(model.classes)
+            _log.info(
+                "Publishing %s %s, %.0f ms behind the signal.", classes, where, model.delay_ms
+            )
+            if self._source.live and model.rest_class:
+                _log.info("After a start or a fault, the label is stop until the wearer rests.")
+        if self._models.chosen:
+            _log.info("The model is %s, as chosen earlier; `streamd use --back` undoes that.", name)
+        elif self._memory.choice.models:
+            _log.warning(
+                "Model %s was chosen for another source or configured model, so it is not used.",
+                self._memory.choice.models[-1].name,
+            )
+        if self._memory.holds:
+            self._announce_holds()
 
     def _wait_s(self) -> float:
         return min(max(self._engine.due_s - time.monotonic(), 0.0), _MAX_WAIT_S)
@@ -178,62 +200,90 @@ class Daemon:
             time.sleep(_SUBSCRIBER_POLL_S)
             self._attend()
 
-    def _handle(self, request: control_socket.Request) -> dict[str, Any]:
-        if request.command == "reload":
-            self._reload(request.model)
-        elif request.command != "status":
-            raise StreamdError(f"This daemon knows no command {request.command!r}; upgrade it.")
+    def _handle(
+        self, request: control_socket.Request, content: bytes, client: socket.socket
+    ) -> dict[str, Any] | None:
+        match request.command:
+            case "watch":
+                self._viewers.add(client)
+                return None
+            case "reload":
+                self._models.reload(request.model)
+            case "use":
+                self._models.use(request.model or "", content)
+            case "back":
+                self._models.go_back()
+            case "hold":
+                self._set_holds({*self._memory.holds, request.reason or BY_HAND})
+            case "release":
+                self._set_holds({*self._memory.holds} - {request.reason} if request.reason else ())
+            case command if command != "status":
+                raise StreamdError(f"This daemon knows no command {command!r}; upgrade it.")
+        return self._status()
+
+    def _status(self) -> dict[str, Any]:
         return {
             "name": self._name,
             "version": __version__,
             "pid": os.getpid(),
             "uptime_s": time.monotonic() - self._started_s,
             "source": self._config.source,
-            "model": {
-                "name": self._model_name,
-                "hash": self._model_hash,
-                "classes": self._model.classes,
-                "delay_ms": self._model.delay_ms,
-            },
+            "model": describe_model(*self._running),
+            "chosen": [chosen.name for chosen in self._models.chosen],
+            "holds": self._memory.holds,
+            "viewers": len(self._viewers.watching),
         } | snapshot(self._engine, self._acquisition, self._outputs)
+
+    def _set_holds(self, reasons: Collection[str]) -> None:
+        if len(reasons) > _MAX_HOLDS:
+            raise StreamdError("The daemon is held many times over; run `streamd release`.")
+        if set(reasons) != set(self._memory.holds):
+            self._on_loop(lambda: self._engine.hold(bool(reasons)))
+            self._memory.set_holds(tuple(sorted(reasons)))
+            self._announce_holds()
+
+    def _announce_holds(self) -> None:
+        if holds := self._memory.holds:
+            _log.info(
+                "Holding controllers at stop (%s); `streamd release` ends it.", ", ".join(holds)
+            )
+        else:
+            _log.info("The hold is released.")
 
     def _reload_on_signal(self) -> None:
         with suppress(StreamdError):  # It has been logged, and there is nobody to answer.
-            self._reload(None)
+            self._models.reload(None)
 
-    def _reload(self, name: str | None) -> None:
+    def _on_loop(self, task: Callable[[], None]) -> None:
+        """Have the loop's thread do something, and wait for it. Its refusal is raised here."""
+        done: Future[None] = Future()
+
+        def run() -> None:
+            if done.set_running_or_notify_cancel():
+                try:
+                    task()
+                except StreamdError as error:
+                    done.set_exception(error)
+                else:
+                    done.set_result(None)
+
+        self._tasks.put(run)
+        if wait([done], _TASK_TIMEOUT_S).not_done and done.cancel():
+            raise RunError("The daemon's loop does not respond; look at its log.")
+        done.result()
+
+    def _swap(self, model: Model | None, name: str | None) -> None:
         """Runs off the loop's thread, and returns once the loop has made the swap."""
-        with self._swapping:
-            try:
-                name = name or self._configured_model()
-                if name is None:
-                    raise StreamdError("There is no model file to reload; name one with --model.")
-                model = _load_for_swap(name)
-                self._check_fit(model, name)
-                swap, done = self._prepare_swap(model, name), Event()
-            except StreamdError as error:
-                _log.error("%s The old model keeps running.", error)
-                raise
-            self._tasks.put(swap)
-            self._tasks.put(done.set)
-            if not done.wait(_SWAP_TIMEOUT_S):
-                raise RunError("The daemon's loop has not taken the model up; look at its log.")
+        check_fit(model, name, self._running.model, self._engine.spec)
+        swap = self._prepare_swap(model, name)
 
-    def _check_fit(self, model: Model, name: str) -> None:
-        """The source stays open through a swap, so the new model must take the same signal."""
-        old, connection = self._model, self._acquisition.connection
-        same_inputs = (
-            model.channels in (old.channels, connection.spec.channels if connection else ())
-            or all(channel.isdigit() for channel in model.channels)
-        ) and len(model.channels) == len(old.channels)
-        if model.rate != old.rate or not same_inputs:
-            raise MismatchError(
-                f"{name} needs channels {describe_channels(model.channels)} at {model.rate:g} Hz, "
-                f"but the daemon reads {describe_channels(old.channels)} at {old.rate:g} Hz; "
-                "restart the daemon to use it."
-            )
+        def check_and_swap() -> None:  # The source may have come back different meanwhile.
+            check_fit(model, name, self._running.model, self._engine.spec)
+            swap()
 
-    def _prepare_swap(self, model: Model, name: str | None) -> Callable[[], None]:
+        self._on_loop(check_and_swap)
+
+    def _prepare_swap(self, model: Model | None, name: str | None) -> Callable[[], None]:
         """Do the slow part of a swap, and return the quick part for the loop's thread."""
         lsl = self._outputs.lsl
         about = control_info(model, self._config.source or "")
@@ -243,9 +293,11 @@ class Daemon:
             self._engine.swap(model)  # Its `stop` is the old control stream's last word.
             if lsl and control:
                 lsl.switch(control)
-            self._model, self._model_name, self._model_hash = model, name, about.model_hash
-            _log.info(
-                "Now running model %s (%s).", name or "from the recording", about.model_hash[:12]
-            )
+            self._running = Named(model, name)
+            if model:
+                digest = about.model_hash[:12]
+                _log.info("Now running model %s (%s).", name or "from the recording", digest)
+            else:
+                _log.info("Now running no model, so the label is stop.")
 
         return swap

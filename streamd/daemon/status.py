@@ -8,8 +8,20 @@ import numpy as np
 from streamd.daemon.acquisition import Acquisition
 from streamd.daemon.engine import Engine
 from streamd.daemon.outputs import Outputs
+from streamd.model import Model
 
 _PERCENTILES = (50, 95, 99)
+
+
+def describe_model(model: Model | None, name: str | None) -> dict[str, Any] | None:
+    if model is None:
+        return None
+    return {
+        "name": name,
+        "hash": model.digest,
+        "classes": model.classes,
+        "delay_ms": model.delay_ms,
+    }
 
 
 def snapshot(engine: Engine, acquisition: Acquisition, outputs: Outputs) -> dict[str, Any]:

@@ -68,8 +68,8 @@ class Recorder:
         self._spec, self._run_batches = spec, 0
         self._run += 1
 
-    def model_changed(self, content: bytes) -> None:
-        self._add(flight.Swap(content))
+    def model_changed(self, content: bytes | None) -> None:
+        self._add(flight.Swap(content) if content else flight.Loss(None, "swap", time.monotonic()))
         self._model = content
         self._flush()
 

@@ -1,0 +1,116 @@
+"""Copies the signal and the messages to viewers, such as the monitor, which cannot hold it up.
+
+With no viewer the loop does nothing for them. With one it only appends to a bounded queue, and
+wakes nobody: the viewer's thread looks at the queue by the clock.
+"""
+
+import json
+import math
+import socket
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from itertools import count
+from threading import Lock, Thread
+from typing import Any
+
+import msgspec
+
+from streamd import __version__
+from streamd.client import tap
+from streamd.daemon.engine import Engine
+from streamd.daemon.outputs import Outputs
+from streamd.decision import Message
+from streamd.errors import StreamdError
+from streamd.model import Model
+from streamd.runtime import MAX_SWAPPED_BYTES
+from streamd.stream import Chunk, StreamSpec
+
+MAX_VIEWERS = 8
+QUEUED_EVENTS = 4096
+_BATCH_S = 0.04
+_STATUS_S = 0.25
+# A viewer that takes nothing for this long is hung up on.
+_STALL_S = 2.0
+
+Event = StreamSpec | tap.Rows | tap.Sent
+Queue = deque[tuple[int, Event]]
+
+
+class Viewers:
+    def __init__(
+        self, engine: Engine, outputs: Outputs, status: Callable[[], dict[str, Any]]
+    ) -> None:
+        self._engine, self._outputs, self._status = engine, outputs, status
+        self._numbers = count()
+        self._joining = Lock()
+        self.watching: tuple[Queue, ...] = ()
+
+    def put(self, event: Event) -> None:
+        numbered = next(self._numbers), event
+        for queue in self.watching:
+            queue.append(numbered)
+
+    def put_chunk(self, chunk: Chunk) -> None:
+        samples = chunk.samples
+        self.put(tap.Rows(samples.dtype.str, samples.tobytes(), chunk.last_s, chunk.lost_before))
+
+    def add(self, client: socket.socket) -> None:
+        queue: Queue = deque(maxlen=QUEUED_EVENTS)
+        with self._joining:
+            if len(self.watching) >= MAX_VIEWERS:
+                raise StreamdError(f"The daemon has {MAX_VIEWERS} viewers already; close one.")
+            link = client.dup()
+            if not self.watching:
+                self._outputs.add_tap(self._put_message)
+            self.watching += (queue,)
+        Thread(target=self._serve, args=(link, queue), name="viewer", daemon=True).start()
+
+    def _put_message(self, message: Message) -> None:
+        self.put(tap.Sent(message, self._engine.withheld if message.decision else None))
+
+    def _serve(self, link: socket.socket, queue: Queue) -> None:
+        try:
+            with link, suppress(OSError):
+                link.settimeout(_STALL_S)
+                link.sendall(json.dumps({"version": __version__}).encode() + b"\n")
+                for batch in self._batches(queue):
+                    body = msgspec.msgpack.encode(batch)
+                    link.sendall(tap.LENGTH.pack(len(body)) + body)
+                    time.sleep(_BATCH_S)
+        finally:
+            with self._joining:
+                self.watching = tuple(other for other in self.watching if other is not queue)
+                if not self.watching:
+                    self._outputs.remove_tap(self._put_message)
+
+    def _batches(self, queue: Queue) -> Iterator[tap.Batch]:
+        expected, status_due_s = None, -math.inf
+        shown: Model | None = None
+        while True:
+            events: list[tap.Connected | tap.Rows | tap.Sent] = []
+            waiting = [queue.popleft() for _ in range(len(queue))]
+            if waiting:
+                first, last = waiting[0][0], waiting[-1][0]
+                if first != expected or last - first >= len(waiting):
+                    # At the start, and after a drop, what is queued may be of an older connection.
+                    spec = self._engine.spec
+                    waiting = [(last, spec)] if spec else []
+                events = [_on_the_wire(event) for _, event in waiting]
+                expected = last + 1
+            model, content, status = self._engine.model, None, None
+            if model is not shown:
+                fits = model and len(model.content) <= MAX_SWAPPED_BYTES
+                shown, content = model, model.content if model and fits else b""
+            if content is not None or time.monotonic() >= status_due_s:
+                status = json.dumps(self._status()).encode()
+                status_due_s = time.monotonic() + _STATUS_S
+            yield tap.Batch(events, status, content)
+
+
+def _on_the_wire(event: Event) -> tap.Connected | tap.Rows | tap.Sent:
+    if not isinstance(event, StreamSpec):
+        return event
+    name, scales = (str(event.unit), event.unit.scales) if event.unit else (None, ())
+    return tap.Connected(event.rate_hz, event.channels, name, scales)
