@@ -1,14 +1,16 @@
 """The one place that sets up Numba: kernels of fixed signature, and their cache on disk.
 
-Numba notices edits only to the file that defines a kernel, so a kernel and everything that it
-calls live in one file.
+Numba notices edits only to the file that defines a kernel. So a helper that another file calls
+lives in `dsp`, and the cache is keyed on all of that package's source.
 """
 
 import logging
 import os
 import threading
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -81,10 +83,16 @@ def _compile(compiled: Any, signature: str) -> None:
     compiled.compile(signature)
 
 
+@cache
+def _source_key() -> str:
+    files = sorted(Path(__file__).with_name("dsp").glob("*.py"))
+    return f"{zlib.crc32(b''.join(path.read_bytes() for path in files)):08x}"
+
+
 def _enable_cache(compiled: Any) -> bool:
     # The setting is global and is read here only, so other users of Numba keep theirs.
     config: Any = numba.config
-    theirs, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+    theirs, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder() / _source_key())
     try:
         compiled.enable_caching()
     except RuntimeError:

@@ -10,12 +10,10 @@ NO_FOLDER = """
 import numba.core.caching, numpy
 def refuse(self): raise PermissionError
 numba.core.caching._CacheLocator.ensure_cache_path = refuse
-from streamd.dsp.ring import Ring
+from streamd.dsp.vmd import decompose
 from streamd.jit import warm_up
 warm_up()
-ring = Ring(2, 1)
-ring.write(numpy.ones((2, 1)), 2)
-print(ring.data.sum())
+print(decompose(numpy.ones((1, 8)), 2, 1000.0, 0.0, 1e-7, 5)[0].shape)
 """
 
 
@@ -27,4 +25,4 @@ def test_nothing_compiles_after_warm_up():
 
 def test_it_runs_with_no_writable_cache_folder(processes):
     status, output, log = processes.start(sys.executable, "-c", NO_FOLDER).finish()
-    assert (status, output, "No cache folder is writable" in log) == (0, "4.0\n", True)
+    assert (status, output, "No cache folder is writable" in log) == (0, "(1, 2, 8)\n", True)

@@ -78,6 +78,9 @@ def _model_facts(model: "Model") -> dict[str, Any]:
         "takes": training.takes,
         "training_windows": training.windows,
         "training_accuracy": training.accuracy,
+        "ring": model.ring,
+        "spare_channels": model.spare_channels,
+        "adapted_from": training.adapted_from,
     }
 
 
@@ -99,10 +102,38 @@ def model_fields(model: "Model") -> Fields:
         ("Stages", ", ".join(stage.kind for stage in model.stages)),
         ("Classes", ", ".join(f"{name} ({count} windows)" for name, count in windows)),
         ("Rest class", model.rest_class or "none"),
+        ("Layout", "a ring, which may be turned" if model.ring else None),
+        ("Spare", _describe_spare(model)),
+        ("Control", _describe_control(model)),
         ("Delay", f"{model.delay_ms:.0f} ms"),
         ("Fit", f"{training.accuracy:.1%} on its own training data; `evaluate` scores new takes"),
         ("Hash", model.digest[:12]),
+        ("Adapted from", training.adapted_from and training.adapted_from[:12]),
     ]
+
+
+def _describe_spare(model: "Model") -> str:
+    if not (spare := model.spare_channels):
+        return "none, so any bad channel means stop"
+    which = "any one channel" if spare == model.channels else f"one of {', '.join(spare)}"
+    return f"decoding goes on without {which}"
+
+
+def _describe_control(model: "Model") -> str | None:
+    control = model.control
+    parts = {
+        f"confidence of {control.min_confidence:g} or more": control.min_confidence,
+        f"{control.start_confidence:g} to start": control.start_confidence,
+        f"no start above {control.start_rest_probability:g} for rest": (
+            control.start_rest_probability < 1
+        ),
+        f"novelty of {control.max_novelty:g} or less": control.max_novelty,
+        f"rest below a speed of {control.rest_gate:g}": control.rest_gate,
+        f"a vote of {control.vote}": control.vote > 1,
+        "constant speed": not control.proportional,
+        f"a ramp of {control.ramp_ms:g} ms": control.ramp_ms,
+    }
+    return ", ".join(words for words, is_on in parts.items() if is_on) or None
 
 
 def _describe_part(part: dict[str, Any]) -> str:

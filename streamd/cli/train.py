@@ -1,12 +1,12 @@
-"""`streamd train`."""
+"""`streamd train` and `streamd recalibrate`."""
 
 import logging
 import tomllib
-from argparse import ArgumentTypeError, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 
-from streamd.cli.arguments import Commands, add_command
-from streamd.cli.printing import print_fields
+from streamd.cli.arguments import Commands, add_command, add_json
+from streamd.cli.printing import print_fields, print_json
 from streamd.cli.reading import add_reading, read_recording
 from streamd.errors import StreamdError
 
@@ -23,8 +23,19 @@ def add_commands(commands: Commands) -> None:
         "--recipe",
         default="standard",
         metavar="NAME|FILE",
-        help="standard (the default), standard-mlp, hudgins, a study's name, or a TOML file",
+        help="standard (the default), responsive for live control, another name, or a TOML file",
     )
+    add_recipe_changes(parser)
+    add_reading(parser)
+    parser = add_command(commands, "recalibrate", recalibrate)
+    parser.add_argument("model", metavar="MODEL", help="the model to start from")
+    parser.add_argument("files", nargs="+", metavar="FILE", help="a repetition of each class")
+    parser.add_argument("-o", "--output", required=True, metavar="MODEL", help="the file to write")
+    add_json(parser)
+    add_reading(parser)
+
+
+def add_recipe_changes(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--set",
         action="append",
@@ -34,7 +45,11 @@ def add_commands(commands: Commands) -> None:
         help="change the recipe, as in --set context.before=3",
     )
     parser.add_argument("--rest-class", metavar="NAME", help="if it is not called rest")
-    add_reading(parser)
+    parser.add_argument(
+        "--layout",
+        choices=("ring",),
+        help="the channels go round the arm in order, so tolerate a turned armband or socket",
+    )
 
 
 def train(options: Namespace) -> None:
@@ -45,19 +60,48 @@ def train(options: Namespace) -> None:
     _check_output(Path(options.output))
     takes = [read_recording(path, options) for path in options.files]
     model = training.train(
-        takes, options.recipe, settings=dict(options.set), rest_class=options.rest_class
+        takes,
+        options.recipe,
+        settings=dict(options.set),
+        rest_class=options.rest_class,
+        layout=options.layout,
     )
     model.save(options.output)
     print_fields([("Saved", options.output), *model_fields(model)])
     if model.delay_ms > _SLOW_DELAY_MS:
-        window = round(0.15 * model.rate)
         _log.warning(
             "A delay of %.0f ms feels slow, since wearers do best at 100 to 125 ms; for control, "
-            "try --set window_samples=%d --set hop_samples=%d --set context.after=0.",
+            "use --recipe responsive.",
             model.delay_ms,
-            window,
-            max(window // 6, 1),
         )
+
+
+def recalibrate(options: Namespace) -> None:
+    """Adapt a model to one short new repetition of each class."""
+    from streamd.model import load_model
+    from streamd.training import recalibration
+
+    model, output = load_model(options.model), Path(options.output)
+    _check_output(output)
+    if output.is_file() and output.read_bytes() == model.content:
+        raise StreamdError(
+            f"{output} is the old model, which is kept; choose another name with -o."
+        )
+    takes = [read_recording(path, options) for path in options.files]
+    result = recalibration.recalibrate(model, takes)
+    result.model.save(output)
+    if options.json:
+        print_json({"before": result.before, "after": result.after, "turn": result.turn})
+        return
+    turn = f"the pattern has moved by {result.turn:+} of {len(model.channels)} electrodes"
+    print_fields(
+        [
+            ("Saved", output),
+            ("Before", f"{result.before:.1%} balanced accuracy on the new takes"),
+            ("After", f"{result.after:.1%}, on each half after adapting to the other half"),
+            ("Turn", turn if result.turn else None),
+        ]
+    )
 
 
 def _check_output(path: Path) -> None:

@@ -1,115 +1,157 @@
-"""Checks on the raw signal: values that are not numbers, and levels unlike those in training.
+"""Live checks of each raw channel against the limits that training set, block by block.
 
-A level is the mean absolute step between samples over one block, which no offset affects.
+| Measure of a block | Definition |
+|---|---|
+| level | The mean size of the steps between samples, which no offset affects |
+| residual | The same, after a three-tap filter that cancels a sine at the mains frequency |
+| swing | The highest sample less the lowest |
+| pinned | How many more samples equal one of those two |
 """
 
-from enum import IntFlag
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from streamd.arrays import Floats, Ints
-from streamd.jit import READ_ONLY_ROWS, kernel
-from streamd.limits import MAX_SAMPLE_VALUE
+from streamd.dsp.electrodes import Fault
+from streamd.dsp.lanes import Lanes, if_above, load, padded, splat, store
+from streamd.jit import helper
 
-
-class Fault(IntFlag):
-    QUIET = 1
-    LOUD = 2
-
-
-_QUIET, _LOUD = Fault.QUIET.value, Fault.LOUD.value
+_QUIET, _LOUD, _CLIPPED = Fault.QUIET.value, Fault.LOUD.value, Fault.CLIPPED.value
+_HUM, _ONLY_HUM = Fault.HUM.value, Fault.ONLY_HUM.value
 _BLOCK_S = 0.05
 _MIN_BLOCK_SAMPLES = 10
+
+# The rows of a watch's table: what it remembers, what it sums over a block, and its limits.
+_LATEST, _STEP, _OLDER_STEP, _LEVEL, _RESIDUAL, _HIGH, _AT_HIGH, _LOW, _AT_LOW = range(9)
+_TAP, _MIN_LEVEL, _MAX_LEVEL, _MIN_RESIDUAL, _MAX_HUM, _MIN_SWING, _MAX_PINNED = range(9, 16)
+_CENTRE, _ROWS = 16, 17
+
+
+class Blocks(NamedTuple):
+    """Each is (blocks, channels)."""
+
+    level: Floats
+    residual: Floats
+    swing: Floats
+    pinned: Floats
+
+
+class Limits(NamedTuple):
+    """One value for each channel."""
+
+    min_level: Floats
+    max_level: Floats
+    min_residual: Floats
+    max_hum: Floats
+    """Of the level over the residual."""
+    min_swing: Floats
+    """A block with less is not taken for clipped, however many samples are pinned."""
+    max_pinned: Floats
+    centre: Floats
+    """A flat channel that is `min_swing` away from this is at a rail."""
 
 
 def block_samples(rate_hz: float) -> int:
     return max(round(_BLOCK_S * rate_hz), _MIN_BLOCK_SAMPLES)
 
 
-def block_levels(samples: Floats, block: int) -> Floats:
-    """The level (blocks, channels) of each whole block."""
-    steps = np.abs(np.diff(samples, axis=0))
-    whole = len(steps) // block
-    levels: Floats = steps[: whole * block].reshape(whole, block, samples.shape[1]).mean(axis=1)
-    return levels
+def hum_tap(mains_hz: float, rate_hz: float) -> float:
+    return 2 * math.cos(2 * math.pi * mains_hz / rate_hz)
 
 
-@kernel(f"i8({READ_ONLY_ROWS}, i8, b1)")
-def run_end(samples: Floats, start: int, valid: bool) -> int:
-    """Where the run of valid rows, or of invalid ones, that begins at `start` ends."""
-    for i in range(start, len(samples)):
-        row_is_valid = True
-        for channel in range(samples.shape[1]):
-            row_is_valid &= abs(samples[i, channel]) <= MAX_SAMPLE_VALUE  # False for NaN
-        if row_is_valid != valid:
-            return i
-    return len(samples)
+def measure_blocks(samples: Floats, block: int, tap: float) -> Blocks:
+    """The measures of each whole block after the first sample, as the live checks take them."""
+    whole = (len(samples) - 1) // block
+
+    def cut(values: Floats) -> Floats:
+        return values[: whole * block].reshape(whole, block, samples.shape[1])
+
+    steps = np.pad(np.diff(samples, axis=0), ((2, 0), (0, 0)))
+    blocks = cut(samples[1:])
+    high, low = blocks.max(axis=1, keepdims=True), blocks.min(axis=1, keepdims=True)
+    return Blocks(
+        np.abs(cut(steps[2:])).mean(axis=1),
+        np.abs(cut(steps[2:] + steps[:-2] - tap * steps[1:-1])).mean(axis=1),
+        (high - low)[:, 0],
+        (blocks == high).sum(axis=1) + (blocks == low).sum(axis=1) - 2.0,
+    )
 
 
-@kernel(f"UniTuple(i8, 2)({READ_ONLY_ROWS}, i8, i8, i8, i8, f8[:, ::1], f8[::1], f8[::1], i8[::1])")
-def _watch(
-    samples: Floats,
-    start: int,
-    stop: int,
-    block: int,
-    filled: int,
-    bounds: Floats,
-    previous: Floats,
-    totals: Floats,
-    faults: Ints,
-) -> tuple[int, int]:
-    for i in range(start, stop):
-        for channel in range(len(totals)):
-            totals[channel] += abs(samples[i, channel] - previous[channel])
-            previous[channel] = samples[i, channel]
-        filled += 1
-        if filled == block:
-            filled = 0
-            for channel in range(len(totals)):
-                faults[channel] |= _QUIET * (totals[channel] < bounds[0, channel])
-                faults[channel] |= _LOUD * (totals[channel] > bounds[1, channel])
-                totals[channel] = 0.0
-    found = 0
-    for channel in range(len(totals)):
-        # A spike counts before its block is over, since a decision may come first.
-        faults[channel] |= _LOUD * (totals[channel] > bounds[1, channel])
-        found |= faults[channel]
-    return filled, found
+class Watch:
+    """The arrays that the helpers below work on. A fault stays noted until it is cleared."""
 
-
-class LevelWatch:
-    """Notes which channels leave their range of levels, until `clear` is called."""
-
-    def __init__(self, rate_hz: float, lowest: Floats, highest: Floats) -> None:
-        self._block = block_samples(rate_hz)
-        self._bounds = np.array([lowest, highest]) * self._block
-        self._totals = np.zeros(len(lowest))
-        self._filled = 0
-        self.latest: Floats = np.zeros(len(lowest))
+    def __init__(self, rate_hz: float, mains_hz: float, limits: Limits) -> None:
+        count = len(limits.min_level)
+        self.block = block_samples(rate_hz)
+        self.table: Floats = np.zeros((_ROWS, padded(count)))
+        self.table[_TAP] = hum_tap(mains_hz, rate_hz)
+        self.table[_MIN_LEVEL:, :count] = limits
+        self.table[_MIN_LEVEL : _MIN_RESIDUAL + 1] *= self.block
+        self.latest: Floats = self.table[_LATEST, :count]
         """The newest raw sample."""
-        self.faults: Ints = np.zeros(len(lowest), np.int64)
-        self.found = 0
-        """The union of all channels' faults."""
+        self.faults: Ints = np.zeros(count, np.int64)
 
     def restart(self, first: Floats) -> None:
+        self.table[:_TAP] = 0.0
+        self.table[_HIGH], self.table[_LOW] = -np.inf, np.inf
         self.latest[:] = first
-        self._totals[:] = 0.0
-        self._filled = 0
-        self.clear()
-
-    def watch(self, samples: Floats, start: int, stop: int) -> None:
-        self._filled, self.found = _watch(
-            samples,
-            start,
-            stop,
-            self._block,
-            self._filled,
-            self._bounds,
-            self.latest,
-            self._totals,
-            self.faults,
-        )
-
-    def clear(self) -> None:
         self.faults[:] = 0
-        self.found = 0
+
+
+@helper
+def _extreme(x: Lanes, top: Lanes, repeats: Lanes, weight: Lanes) -> tuple[Lanes, Lanes]:
+    """The highest value so far, and how often it has come again."""
+    repeats = if_above(x, top, splat(0.0), if_above(top, x, repeats, repeats + weight))
+    return if_above(x, top, x, top), repeats
+
+
+@helper
+def watch_tile(table: Floats, first: int, tile: Floats, rows: int, held: bool) -> None:
+    """Add raw rows of the channels from `first` on to their block. Held values are not pinned."""
+    latest, tap = load(table, _LATEST, first), load(table, _TAP, first)
+    step, older = load(table, _STEP, first), load(table, _OLDER_STEP, first)
+    level, residual = load(table, _LEVEL, first), load(table, _RESIDUAL, first)
+    high, at_high = load(table, _HIGH, first), load(table, _AT_HIGH, first)
+    zero, weight = splat(0.0), splat(0.0 if held else 1.0)
+    depth, at_low = zero - load(table, _LOW, first), load(table, _AT_LOW, first)
+    for i in range(rows):
+        x = load(tile, i, 0)
+        newest = x - latest
+        level, residual = level + abs(newest), residual + abs(newest + older - tap * step)
+        high, at_high = _extreme(x, high, at_high, weight)
+        depth, at_low = _extreme(zero - x, depth, at_low, weight)
+        latest, step, older = x, newest, step
+    for row, value in enumerate(
+        (latest, step, older, level, residual, high, at_high, zero - depth, at_low)
+    ):
+        store(table, row, first, value)
+
+
+@helper
+def close_block(table: Floats, faults: Ints) -> None:
+    for c in range(len(faults)):
+        level, residual = table[_LEVEL, c], table[_RESIDUAL, c]
+        if level < table[_MIN_LEVEL, c]:
+            at_rail = abs(table[_LATEST, c] - table[_CENTRE, c]) > table[_MIN_SWING, c]
+            faults[c] |= _QUIET | _CLIPPED * at_rail
+        elif residual < table[_MIN_RESIDUAL, c]:
+            faults[c] |= _ONLY_HUM
+        elif level > table[_MAX_HUM, c] * residual:
+            faults[c] |= _HUM
+        if table[_HIGH, c] - table[_LOW, c] > table[_MIN_SWING, c]:
+            faults[c] |= _CLIPPED * (table[_AT_HIGH, c] + table[_AT_LOW, c] > table[_MAX_PINNED, c])
+        faults[c] |= _LOUD * (level > table[_MAX_LEVEL, c])
+        table[_LEVEL, c] = table[_RESIDUAL, c] = 0.0
+        table[_HIGH, c], table[_LOW, c] = -np.inf, np.inf
+
+
+@helper
+def all_faults(table: Floats, faults: Ints) -> int:
+    """Their union. A spike counts before its block is over, since a decision may come first."""
+    found = 0
+    for c in range(len(faults)):
+        faults[c] |= _LOUD * (table[_LEVEL, c] > table[_MAX_LEVEL, c])
+        found |= faults[c]
+    return found

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamd.arrays import Floats
-from streamd.jit import kernel
+from streamd.jit import helper
 
 
 class Ring:
@@ -22,17 +22,12 @@ class Ring:
         """A view of shape (channels, capacity), oldest first."""
         return self.data[:, self.start : self.start + self.data.shape[1] // 2]
 
-    def write(self, rows: Floats, count: int) -> None:
-        """Append the first `count` of `rows`, which must be no more than the capacity."""
-        self.start = _write(self.data, self.start, rows, count)
 
-
-@kernel("i8(f8[:, ::1], i8, f8[:, ::1], i8)")
-def _write(data: Floats, start: int, rows: Floats, count: int) -> int:
-    capacity: int = data.shape[1] // 2
-    before_wrap = min(count, capacity - start)
-    for channel in range(data.shape[0]):
-        for i in range(count):
-            position = start + i if i < before_wrap else i - before_wrap
-            data[channel, position] = data[channel, position + capacity] = rows[i, channel]
-    return (start + count) % capacity
+@helper
+def write_tile(data: Floats, start: int, first: int, tile: Floats, rows: int) -> None:
+    """Put rows of the channels from `first` on at `start`, without passing the ring's end."""
+    capacity = data.shape[1] // 2
+    for lane in range(min(tile.shape[1], len(data) - first)):
+        one, other = data[first + lane, start:], data[first + lane, start + capacity :]
+        for i in range(rows):
+            one[i] = other[i] = tile[i, lane]

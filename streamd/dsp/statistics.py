@@ -194,6 +194,33 @@ def tdpsd(ring: Floats, start: int, out: Floats) -> None:
             out[k, channel] = _ratio(-2 * a * b, a * a + b * b)
 
 
+@kernel("void(f8[:, ::1], i8, f8[::1], f8[:, ::1])", reorder_sums=True)
+def shape(ring: Floats, start: int, floors: Floats, out: Floats) -> None:
+    """Of the signal x, its steps d and their steps e. `floors` keeps the logarithms finite."""
+    for channel in range(len(ring)):
+        x, floor = _window(ring, start, channel), floors[channel]
+        size_x = size_d = size_e = power_x = power_d = power_e = 0.0
+        lean_x = lean_d = lean_e = lean_xd = roots = 0.0
+        n = len(x) - 2
+        for i in range(n):
+            value, d = x[i + 2], x[i + 2] - x[i + 1]
+            e = d - (x[i + 1] - x[i])
+            size_x, size_d, size_e = size_x + abs(value), size_d + abs(d), size_e + abs(e)
+            power_x, power_d, power_e = power_x + value * value, power_d + d * d, power_e + e * e
+            lean_x, lean_d = lean_x + value * abs(value), lean_d + d * abs(d)
+            lean_e, lean_xd = lean_e + e * abs(e), lean_xd + (value - d / 2) * abs(d)
+            roots += math.sqrt(abs(value))
+        size_x, size_d, size_e = size_x / n + floor, size_d / n + floor, size_e / n + floor
+        rms_x, rms_d = math.sqrt(power_x / n) + floor, math.sqrt(power_d / n) + floor
+        rms_e = math.sqrt(power_e / n) + floor
+        out[0, channel], out[1, channel] = math.log(size_x), math.log(size_d / size_x)
+        out[2, channel], out[3, channel] = math.log(size_e / size_d), math.log(rms_x / size_x)
+        out[4, channel], out[5, channel] = math.log(rms_d / size_d), math.log(rms_e / size_e)
+        out[6, channel] = math.log(((roots / n) ** 2 + floor) / size_x)
+        out[7, channel], out[8, channel] = lean_x / (n * rms_x**2), lean_d / (n * rms_d**2)
+        out[9, channel], out[10, channel] = lean_e / (n * rms_e**2), lean_xd / (n * rms_x * rms_d)
+
+
 @kernel("void(f8[:, ::1], f8[::1], f8[::1])", reorder_sums=True)
 def weighted_sums(rows: Floats, weights: Floats, out: Floats) -> None:
     for channel in range(len(rows)):

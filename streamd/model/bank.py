@@ -2,18 +2,19 @@
 
 import numpy as np
 
-from streamd.arrays import Floats
+from streamd.arrays import Floats, Ints
+from streamd.dsp.covariance import BandCovariance
 from streamd.dsp.ring import Ring
 from streamd.dsp.sums import SlidingSums, Sum
 from streamd.dsp.vmd import decompose
-from streamd.model.features import SumFeature
+from streamd.model.features import Covariance, Site, SumFeature
 from streamd.model.model import FrontEnd
 
 
 class FeatureBank:
     """Its results are always in the same arrays."""
 
-    def __init__(self, front_end: FrontEnd, ring: Ring) -> None:
+    def __init__(self, front_end: FrontEnd, ring: Ring, left_out: Ints) -> None:
         window, hop = front_end.window_samples, front_end.hop_samples
         channels, inputs = len(front_end.channels), front_end.input_count
         self._ring, self._vmd = ring, front_end.vmd
@@ -21,15 +22,18 @@ class FeatureBank:
         table = np.zeros((front_end.width // inputs + 1, inputs))
         self.row: Floats = table[:-1].reshape(-1)
         """Every input's first value, then every input's second, and so on."""
-        sums, self._others, row = {}, [], 0
+        sums, self._others, self._covariance = {}, [], None
         resting_rms = np.repeat(front_end.resting_rms, inputs // channels)
-        for feature in front_end.features:
+        site = Site(self._inputs, front_end.rate_hz, resting_rms)
+        for feature, rows in front_end.layout():
             if isinstance(feature, SumFeature):
-                sums[row] = (feature.sum, feature.thresholds(resting_rms))
-            else:
-                out = table[row : row + feature.size(window)]
-                self._others.append(feature.start(self._inputs, front_end.rate_hz, out))
-            row += feature.size(window)
+                sums[rows.start] = (feature.sum, feature.thresholds(resting_rms))
+            elif not isinstance(feature, Covariance):
+                self._others.append(feature.start(site, table[rows]))
+            elif bands := front_end.bands:
+                self._covariance = BandCovariance(
+                    ring, hop, bands.sos, bands.powers, left_out, table[rows]
+                )
         self._mode_sums = None
         if self._vmd:
             self._mode_sums = SlidingSums(self._inputs, window, sums, table) if sums else None
@@ -42,6 +46,8 @@ class FeatureBank:
     def update(self, fresh: bool) -> None:
         """`fresh` says that the ring has been refilled, and has not just moved on by a hop."""
         self._sums.update(fresh)
+        if self._covariance:
+            self._covariance.update(fresh)
         if vmd := self._vmd:
             modes, _ = decompose(
                 self._ring.window, vmd.modes, vmd.alpha, vmd.tau, vmd.tolerance, vmd.max_iterations

@@ -1,7 +1,7 @@
 """The features that recipes name. Each is computed on every channel, or on every mode."""
 
 import logging
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from msgspec import Meta
@@ -9,6 +9,8 @@ from msgspec.structs import replace
 
 from streamd.arrays import Floats
 from streamd.dsp import spectrum, statistics
+from streamd.dsp.covariance import MAX_BANDS
+from streamd.dsp.geometry import partner_count
 from streamd.dsp.ring import Ring
 from streamd.dsp.sums import Sum
 from streamd.model.parts import NonNegative, Part, Positive, Step
@@ -19,16 +21,28 @@ FALLBACK_SHARE = 0.4
 _log = logging.getLogger(__name__)
 
 
+class Site(NamedTuple):
+    """What a feature is computed on."""
+
+    ring: Ring
+    rate_hz: float
+    resting_rms: Floats
+
+
 class FeaturePart(Part, frozen=True):
     signed: ClassVar[bool] = False
     """Whether it can be negative, and so has no logarithm."""
 
-    def size(self, window: int) -> int:
+    def size(self, window: int, inputs: int) -> int:
         """How many values it gives for one channel."""
         return 1
 
-    def for_rate(self, rate_hz: float) -> Self:
-        """The feature with any frequency brought below half the rate."""
+    def gain_response(self, inputs: int) -> dict[int, float]:
+        """Which of its values follow the logarithm of their channel's gain, and how steeply."""
+        return {}
+
+    def settled(self, rate_hz: float, channel_count: int) -> Self:
+        """The feature with its automatic settings made, and any frequency below half the rate."""
         return self
 
 
@@ -143,9 +157,9 @@ class WindowFeature(FeaturePart, frozen=True):
     compute: ClassVar[Any]
     """A `statistics.window_kernel`."""
 
-    def start(self, ring: Ring, rate_hz: float, out: Floats) -> Step:
+    def start(self, site: Site, out: Floats) -> Step:
         """A call that computes the feature of the ring's window into `out` (size, channels)."""
-        compute = type(self).compute
+        ring, compute = site.ring, type(self).compute
         return lambda: compute(ring.data, ring.start, out)
 
 
@@ -196,7 +210,7 @@ class Moments(WindowFeature, frozen=True, tag="moments"):
     compute = staticmethod(statistics.moments)
     signed = True
 
-    def size(self, window: int) -> int:
+    def size(self, window: int, inputs: int) -> int:
         return self.order
 
 
@@ -208,7 +222,7 @@ class Ar(WindowFeature, frozen=True, tag="ar"):
     compute = staticmethod(statistics.burg)
     signed = True
 
-    def size(self, window: int) -> int:
+    def size(self, window: int, inputs: int) -> int:
         return self.order
 
 
@@ -218,7 +232,7 @@ class Raw(WindowFeature, frozen=True, tag="raw"):
     compute = staticmethod(statistics.raw)
     signed = True
 
-    def size(self, window: int) -> int:
+    def size(self, window: int, inputs: int) -> int:
         return window
 
 
@@ -227,7 +241,7 @@ class Hjorth(WindowFeature, frozen=True, tag="hjorth"):
 
     compute = staticmethod(statistics.hjorth)
 
-    def size(self, window: int) -> int:
+    def size(self, window: int, inputs: int) -> int:
         return 3
 
 
@@ -237,8 +251,44 @@ class Tdpsd(WindowFeature, frozen=True, tag="tdpsd"):
     compute = staticmethod(statistics.tdpsd)
     signed = True
 
-    def size(self, window: int) -> int:
+    def size(self, window: int, inputs: int) -> int:
         return 6
+
+
+class Shape(WindowFeature, frozen=True, tag="shape"):
+    """The logarithm of the MAV, and ten measures of the waveform that no gain affects."""
+
+    signed = True
+
+    def size(self, window: int, inputs: int) -> int:
+        return 11
+
+    def gain_response(self, inputs: int) -> dict[int, float]:
+        return {0: 1.0}
+
+    def start(self, site: Site, out: Floats) -> Step:
+        ring, floors = site.ring, 1e-3 * site.resting_rms + 1e-30
+        return lambda: statistics.shape(ring.data, ring.start, floors, out)
+
+
+class Covariance(FeaturePart, frozen=True, tag="covariance"):
+    """The matrix logarithm of the covariance between channels, in each frequency band."""
+
+    bands: Annotated[int, Meta(ge=1, le=MAX_BANDS)] | Literal["auto"] = "auto"
+
+    signed = True
+
+    def size(self, window: int, inputs: int) -> int:
+        return int(self.bands) * partner_count(inputs)
+
+    def settled(self, rate_hz: float, channel_count: int) -> Self:
+        """The fewer the channels, the more must come from the spectrum, if there is room in it."""
+        if self.bands != "auto":
+            return self
+        return replace(self, bands=2 if rate_hz < 400 else 8 if channel_count <= 4 else 4)
+
+    def gain_response(self, inputs: int) -> dict[int, float]:
+        return {band * partner_count(inputs): 2.0 for band in range(int(self.bands))}
 
 
 class OrderFeature(WindowFeature, frozen=True):
@@ -247,7 +297,8 @@ class OrderFeature(WindowFeature, frozen=True):
     def weights(self, n: int) -> Floats:
         raise NotImplementedError
 
-    def start(self, ring: Ring, rate_hz: float, out: Floats) -> Step:
+    def start(self, site: Site, out: Floats) -> Step:
+        ring = site.ring
         weights = self.weights(ring.window.shape[1])
         return lambda: statistics.weighted_sums(np.sort(ring.window.copy()), weights, out[0])
 
@@ -271,16 +322,17 @@ class Dft(WindowFeature, frozen=True, tag="dft"):
 
     hz: Positive = 120.0
 
-    def for_rate(self, rate_hz: float) -> Self:
+    def settled(self, rate_hz: float, channel_count: int) -> Self:
         if self.hz < rate_hz / 2:
             return self
         hz = FALLBACK_SHARE * rate_hz
         _log.warning("A rate of %g Hz cannot carry %g Hz; using %g Hz.", rate_hz, self.hz, hz)
         return replace(self, hz=hz)
 
-    def start(self, ring: Ring, rate_hz: float, out: Floats) -> Step:
+    def start(self, site: Site, out: Floats) -> Step:
+        ring = site.ring
         window = ring.window.shape[1]
-        weights = spectrum.blackman_bin(window, round(self.hz * window / rate_hz))
+        weights = spectrum.blackman_bin(window, round(self.hz * window / site.rate_hz))
         return lambda: spectrum.bin_magnitude(ring.data, ring.start, weights, out[0])
 
 
@@ -289,8 +341,9 @@ class FrequencyFeature(WindowFeature, frozen=True):
 
     is_median: ClassVar[bool]
 
-    def start(self, ring: Ring, rate_hz: float, out: Floats) -> Step:
-        bin_hz, median = rate_hz / ring.window.shape[1], self.is_median
+    def start(self, site: Site, out: Floats) -> Step:
+        ring = site.ring
+        bin_hz, median = site.rate_hz / ring.window.shape[1], self.is_median
         return lambda: spectrum.centre_frequency(np.fft.rfft(ring.window), bin_hz, median, out[0])
 
 
@@ -308,10 +361,11 @@ class Wavelet(WindowFeature, frozen=True, tag="wavelet"):
     order: Annotated[int, Meta(ge=1, le=10)] = 4
     levels: Annotated[int, Meta(ge=1, le=12)] = 4
 
-    def size(self, window: int) -> int:
+    def size(self, window: int, inputs: int) -> int:
         return self.levels + 1
 
-    def start(self, ring: Ring, rate_hz: float, out: Floats) -> Step:
+    def start(self, site: Site, out: Floats) -> Step:
+        ring = site.ring
         taps = spectrum.daubechies(self.order)
         return lambda: spectrum.band_energies(ring.data, ring.start, taps, out)
 
@@ -320,7 +374,7 @@ Feature = (
     Mav | Rms | Wl | Zc | Ssc | Iav | Energy | FourthPower | NonlinearEnergy | CurveLength
     | Dasdv | Mfl | Msr | Wamp | Mean | Variance | StandardDeviation | Skewness | Kurtosis
     | StandardError | Moments | Ar | Raw | Hjorth | Tdpsd | Median | LScale
-    | Dft | Mnf | Mdf | Wavelet
+    | Dft | Mnf | Mdf | Wavelet | Shape | Covariance
 )  # fmt: skip
 
 GROUPS = {

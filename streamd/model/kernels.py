@@ -7,6 +7,8 @@ import numpy as np
 from streamd.arrays import Floats, Ints
 from streamd.jit import helper, kernel
 
+TINY_ACTIVITY = 1e-30
+
 
 @kernel("void(f8[::1], f8[::1], f8[::1])")
 def log_scale(row: Floats, floor: Floats, out: Floats) -> None:
@@ -158,13 +160,126 @@ def first_rule(
         out[k] = shares[rule, k]
 
 
-@kernel("Tuple((i8, f8))(f8[::1], f8[::1], f8[:, ::1], f8[::1])")
+@helper
+def _add_products(weights: Floats, values: Floats, out: Floats) -> None:
+    for k in range(len(out)):
+        total = 0.0
+        for i in range(len(values)):
+            total += weights[k, i] * values[i]
+        out[k] += total
+
+
+@kernel(
+    "void(f8[::1], i8[::1], i8[::1], i8[::1], f8[:, :, ::1], f8[:, ::1], f8[::1], f8[::1])",
+    reorder_sums=True,
+)
+def add_expert(
+    row: Floats,
+    left_out: Ints,
+    members: Ints,
+    inputs: Ints,
+    weights: Floats,
+    bias: Floats,
+    own: Floats,
+    scores: Floats,
+) -> None:
+    """The first weights are for the whole group, and the others for each member left out."""
+    version = 0
+    for member in range(len(members)):
+        version = member + 1 if left_out[members[member]] else version
+    for i in range(len(own)):
+        own[i] = row[inputs[i]]
+    for k in range(len(scores)):
+        scores[k] += bias[version, k]
+    _add_products(weights[version], own, scores)
+
+
+@kernel(
+    "void(f8[::1], i8[::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], "
+    "f8[::1])",
+    reorder_sums=True,
+)
+def add_bend(
+    row: Floats,
+    left_out: Ints,
+    mean: Floats,
+    projection: Floats,
+    centres: Floats,
+    weights: Floats,
+    place: Floats,
+    nearness: Floats,
+    scores: Floats,
+) -> None:
+    if left_out.any():
+        return
+    for k in range(len(place)):
+        total = 0.0
+        for i in range(len(row)):
+            total += projection[k, i] * (row[i] - mean[i])
+        place[k] = total
+    for k in range(len(centres)):
+        total = 0.0
+        for i in range(len(place)):
+            total += (place[i] - centres[k, i]) ** 2
+        nearness[k] = math.exp(-min(total, 100.0))  # Any less would soon be denormal.
+    _add_products(weights, nearness, scores)
+
+
+@kernel("void(f8[::1], f8[::1])")
+def drain_turns(scores: Floats, out: Floats) -> None:
+    """Each class's probability over all its turns. It leaves the scores at zero."""
+    _softmax(scores)
+    turns = len(scores) // len(out)
+    for k in range(len(out)):
+        out[k] = min(scores[k * turns : (k + 1) * turns].sum(), 1.0)
+    scores[:] = 0.0
+
+
+@kernel("Tuple((i8, f8, f8))(f8[::1], f8[::1], i8[::1], f8[:, :, :, ::1], f8[::1], f8[::1])")
+def weigh_effort(
+    probabilities: Floats,
+    activity: Floats,
+    left_out: Ints,
+    table: Floats,
+    bias: Floats,
+    logs: Floats,
+) -> tuple[int, float, float]:
+    """As `best_class`, and the novelty, at the turn where the class's pattern fits best.
+
+    A channel that is left out is taken to follow that pattern.
+    """
+    best, used = int(np.argmax(probabilities)), len(activity) - left_out.sum()
+    for c in range(len(activity)):
+        logs[c] = math.log(activity[c] + TINY_ACTIVITY)
+    novelty, strength = math.inf, 0.0
+    for turn in range(table.shape[1]):
+        pattern, variances, weights = (
+            table[best, turn, 0],
+            table[best, turn, 1],
+            table[best, turn, 2],
+        )
+        level = distance = 0.0
+        for c in range(len(activity)):
+            level += 0.0 if left_out[c] else (logs[c] - pattern[c]) / used
+        total = bias[best]
+        for c in range(len(activity)):
+            if left_out[c]:
+                total += weights[c] * math.exp(level + pattern[c])
+            else:
+                total += weights[c] * activity[c]
+                distance += (logs[c] - level - pattern[c]) ** 2 / variances[c] / used
+        if distance < novelty:
+            novelty, strength = distance, total
+    return best, min(strength, 1.0) if strength > 0 else 0.0, novelty
+
+
+@kernel("Tuple((i8, f8, f8))(f8[::1], f8[::1], f8[:, ::1], f8[::1])")
 def best_class(
     probabilities: Floats, activity: Floats, weights: Floats, bias: Floats
-) -> tuple[int, float]:
-    """The most probable class, and the strength of the contraction for it from 0 to 1."""
+) -> tuple[int, float, float]:
+    """The most probable class, the strength of the contraction for it from 0 to 1, and 0."""
     best = int(np.argmax(probabilities))
     strength = bias[best]
     for channel in range(len(activity)):
         strength += weights[best, channel] * activity[channel]
-    return best, min(strength, 1.0) if strength > 0 else 0.0
+    return best, min(strength, 1.0) if strength > 0 else 0.0, 0.0

@@ -1,6 +1,7 @@
 """A model: everything that turns samples into a decision, as plain data."""
 
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import Annotated, Any
 
 import numpy as np
@@ -8,11 +9,15 @@ from msgspec import Meta
 
 from streamd import limits
 from streamd.arrays import Floats
+from streamd.control import Control
 from streamd.decision import STOP
+from streamd.dsp.quality import Limits, Watch
 from streamd.files import PathLike, replacing
 from streamd.model import container
-from streamd.model.features import Feature
+from streamd.model.effort import Patterns, Speed
+from streamd.model.features import Covariance, Feature
 from streamd.model.parts import NonNegative, Positive, Record, require, require_array
+from streamd.model.robust import RobustLda
 from streamd.model.rules import Rules
 from streamd.model.stages import Context, Stage
 from streamd.stream import StreamSpec
@@ -32,6 +37,36 @@ class Vmd(Record, frozen=True):
     max_iterations: Annotated[int, Meta(ge=1, le=10_000)] = 200
 
 
+class Bands(Record, frozen=True):
+    """The filter bank of the `covariance` feature."""
+
+    sos: Floats
+    """(bands, 2, 6), in SciPy's layout."""
+    powers: Floats
+    """Each band's typical power in training."""
+
+
+class Electrodes(Record, frozen=True):
+    """Each channel's limits for hum and clipping, as `quality.Limits` describes them."""
+
+    mains_hz: Positive
+    min_residual: Floats
+    max_hum: Floats
+    min_swing: Floats
+    max_pinned: Floats
+    centre: Floats
+
+    @property
+    def arrays(self) -> tuple[Floats, ...]:
+        return self.min_residual, self.max_hum, self.min_swing, self.max_pinned, self.centre
+
+
+def _require_stable(name: str, sos: Floats, *shape: int) -> None:
+    require_array(name, sos, *shape, 6)
+    a0, a1, a2 = sos.reshape(-1, 6)[:, 3:].T
+    require(((a0 == 1) & (a2 < 1) & (np.abs(a1) < 1 + a2)).all(), f"{name} is unstable")
+
+
 class FrontEnd(Record, frozen=True):
     """The way from samples to rows of features."""
 
@@ -48,6 +83,9 @@ class FrontEnd(Record, frozen=True):
     """With `highest_level`, each channel's range of raw levels that counts as healthy."""
     highest_level: Floats
     vmd: Vmd | None = None
+    bands: Bands | None = None
+    electrodes: Electrodes | None = None
+    """Without them, only levels are checked."""
 
     def __post_init__(self) -> None:
         count = len(self.channels)
@@ -58,6 +96,15 @@ class FrontEnd(Record, frozen=True):
             and 1 <= self.hop_samples <= self.window_samples,
             "the window or hop is out of range",
         )
+        banded = [feature.bands for feature in self.features if isinstance(feature, Covariance)]
+        band_counts = [self.bands.powers.size] if self.bands and not self.vmd else []
+        require(banded == band_counts, "the bands do not fit the features")
+        if self.bands:
+            _require_stable("a band's filter", self.bands.sos, self.bands.powers.size, 2)
+            require_array("the bands' powers", self.bands.powers, self.bands.powers.size)
+            require((self.bands.powers > 0).all(), "a band's power is not positive")
+        for values in self.electrodes.arrays if self.electrodes else ():
+            require_array("an electrode's limit", values, count)
         require(0 < self.width <= limits.MAX_FEATURE_VALUES, "the count of features is invalid")
         require(
             self.width * (self.window_samples // self.hop_samples) <= limits.MAX_WINDOW_SHARES,
@@ -65,16 +112,31 @@ class FrontEnd(Record, frozen=True):
         )
         for name in ("resting_rms", "lowest_level", "highest_level"):
             require_array(name, getattr(self, name), count)
-        require_array("the filter", self.sos, min(self.sos.size // 6, _MAX_SECTIONS), 6)
-        a0, a1, a2 = self.sos[:, 3:].T
-        require(((a0 == 1) & (a2 < 1) & (np.abs(a1) < 1 + a2)).all(), "the filter is unstable")
+        _require_stable("the filter", self.sos, min(self.sos.size // 6, _MAX_SECTIONS))
+
+    def layout(self) -> list[tuple[Feature, slice]]:
+        """A row is a table (values, inputs), flattened. These are each feature's lines in it."""
+        sizes = [feature.size(self.window_samples, self.input_count) for feature in self.features]
+        edges = pairwise(accumulate(sizes, initial=0))
+        return [(feature, slice(*edge)) for feature, edge in zip(self.features, edges, strict=True)]
+
+    def watch(self) -> Watch:
+        """New live checks against these limits."""
+        zeros = np.zeros(len(self.channels))
+        unlimited = Electrodes(50.0, zeros, zeros + np.inf, zeros + np.inf, zeros, zeros)
+        more = self.electrodes or unlimited
+        limits = Limits(self.lowest_level, self.highest_level, *more.arrays)
+        return Watch(self.rate_hz, more.mains_hz, limits)
+
+    @property
+    def window_hops(self) -> int:
+        """How many hops a window reaches over."""
+        return -(-self.window_samples // self.hop_samples)
 
     @property
     def width(self) -> int:
         """Values in one row of features."""
-        return (
-            sum(feature.size(self.window_samples) for feature in self.features) * self.input_count
-        )
+        return sum(lines.stop - lines.start for _, lines in self.layout()) * self.input_count
 
     @property
     def input_count(self) -> int:
@@ -85,18 +147,11 @@ class FrontEnd(Record, frozen=True):
         """Words for each value in a row."""
         modes = [f"mode {k + 1} of " for k in range(self.vmd.modes)] if self.vmd else [""]
         inputs = [f"{mode}channel {channel}" for channel in self.channels for mode in modes]
-        sizes = [(feature.kind, feature.size(self.window_samples)) for feature in self.features]
+        sizes = [(feature.kind, lines.stop - lines.start) for feature, lines in self.layout()]
         values = [
             f"{kind} {k + 1}" if size > 1 else kind for kind, size in sizes for k in range(size)
         ]
         return [f"{value} of {name}" for value in values for name in inputs]
-
-
-class Speed(Record, frozen=True):
-    """For class k, speed is `weights[k] @ activity + bias[k]`, clipped to between 0 and 1."""
-
-    weights: Floats
-    bias: Floats
 
 
 class Training(Record, frozen=True):
@@ -113,6 +168,10 @@ class Training(Record, frozen=True):
     feature_variances: Floats
     accuracy: float
     """On the training rows themselves, so an upper bound."""
+    examples: Floats | None = None
+    """Rows of each class in the order of time (classes, rows, width), for recalibration."""
+    adapted_from: str | None = None
+    """The hash of the model that this one was recalibrated from."""
 
 
 class Model(Record, frozen=True, eq=False, dict=True):
@@ -126,6 +185,10 @@ class Model(Record, frozen=True, eq=False, dict=True):
     rest_class: str | None
     speed: Speed
     training: Training
+    patterns: Patterns | None = None
+    control: Control = Control()
+    ring: bool = False
+    """Whether the channels go round the arm in order, and may have been turned."""
 
     def __post_init__(self) -> None:
         # Kernels check no bounds, so every shape is settled here.
@@ -141,9 +204,19 @@ class Model(Record, frozen=True, eq=False, dict=True):
         require(len(self.training.windows) == classes, "the window counts do not fit the classes")
         require_array("the class means", self.training.feature_means, classes, width)
         require_array("the class variances", self.training.feature_variances, classes, width)
+        if (examples := self.training.examples) is not None:
+            rows = max(examples.size // (classes * width), 1)
+            require_array("the examples", examples, classes, rows, width)
+        if self.patterns:
+            self.patterns.check(classes, channels)
+        needs_patterns = self.ring or self.control.max_novelty
         for stage in self.stages:
+            if isinstance(stage, RobustLda):
+                needs_patterns = True
+                require(stage.channel_count == channels, "the classifier has other channels")
             width = stage.check(width)
             require(1 <= width <= limits.MAX_FEATURE_VALUES, "a stage's width is out of range")
+        require(self.patterns or not needs_patterns, "the patterns of activity are missing")
         require(self.stages and self.stages[-1].gives_probabilities, "there is no classifier")
         require(sum(s.gives_probabilities for s in self.stages) == 1, "there are two classifiers")
         require(width == classes, "the classifier does not fit the classes")
@@ -176,16 +249,22 @@ class Model(Record, frozen=True, eq=False, dict=True):
         return sum(stack.before for stack in stacks), sum(stack.after for stack in stacks)
 
     @property
+    def spare_channels(self) -> tuple[str, ...]:
+        """Those without which, one at a time, decoding goes on."""
+        return tuple(self.channels[channel] for channel in spare_indices(self))
+
+    @property
     def delay_ms(self) -> float:
         """Mean time from a change in the signal to the change in the decision.
 
-        It is half the window, the look-ahead, half a hop, and half of the past context that
-        the look-ahead does not balance.
+        It is half the window, the look-ahead, half a hop, half of the past context that the
+        look-ahead does not balance, and what the vote and the ramp add.
         """
         before, after = self.context
         hops = after + 0.5 + max(before - after, 0) / 2
         samples = self.front_end.window_samples / 2 + hops * self.front_end.hop_samples
-        return 1000 * samples / self.rate
+        hop_ms = 1000 * self.front_end.hop_samples / self.rate
+        return 1000 * samples / self.rate + self.control.delay_ms(hop_ms)
 
     @classmethod
     def from_content(cls, content: bytes, name: str) -> "Model":
@@ -218,6 +297,11 @@ class Model(Record, frozen=True, eq=False, dict=True):
         content = self.content
         with replacing(path) as file:
             file.write(content)
+
+
+def spare_indices(model: Model) -> tuple[int, ...]:
+    classifier = model.stages[-1]
+    return classifier.spare if isinstance(classifier, RobustLda) else ()
 
 
 def is_class_name(name: str) -> bool:

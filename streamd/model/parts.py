@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar
 import msgspec
 import numpy as np
 
-from streamd.arrays import Floats
+from streamd.arrays import Floats, Ints
 
 # An upper bound also keeps out infinity and NaN.
 NonNegative = Annotated[float, msgspec.Meta(ge=0, le=1e9)]
@@ -37,6 +37,10 @@ class StagePart(Part, frozen=True):
     def start(self, row: Floats, out: Floats) -> list[Step]:
         """Calls that compute `out` from whatever `row` holds when they are made."""
         raise NotImplementedError
+
+    def bind(self, row: Floats, out: Floats, left_out: Ints) -> list[Step]:
+        """The same, for a stage that must know which channels are left out at the time."""
+        return self.start(row, out)
 
     def names(self, inputs: list[str]) -> list[str]:
         """Words for its outputs, given those for its inputs. A classifier needs none."""

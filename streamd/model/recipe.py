@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta
+from msgspec.structs import replace
 
 from streamd import limits
+from streamd.control import Control
 from streamd.errors import StreamdError
 from streamd.files import PathLike, bundled
-from streamd.model.features import GROUPS, Feature
-from streamd.model.model import Vmd
+from streamd.model.features import GROUPS, Covariance, Feature
+from streamd.model.model import Model, Vmd
 from streamd.model.parts import NonNegative, Part, Positive, Record, require
 from streamd.model.stages import WindowCount
 from streamd.settings import Table, convert, read_toml
@@ -19,8 +21,10 @@ from streamd.stream import split_names
 
 Order = Annotated[int, Meta(ge=1, le=10)]
 Hertz = Annotated[float, Meta(ge=0.1, le=1e6)]
+Milliseconds = Annotated[float, Meta(gt=0, le=1e6)]
 Seed = Annotated[int, Meta(ge=0, lt=2**32)]
 Shrinkage = Annotated[float, Meta(ge=0, le=1)] | Literal["auto"]
+_SAME_LENGTHS = {"window_samples": "window_ms", "hop_samples": "hop_ms"}
 _PART_KEYS = ("filters", "features", "projections", "classifier")
 
 
@@ -44,8 +48,8 @@ class Highpass(Part, frozen=True, tag="highpass"):
 
 class Notch(Part, frozen=True, tag="notch"):
     mains_hz: Literal[50, 60, "auto"] = "auto"
-    harmonics: Annotated[int, Meta(ge=1, le=100)] = 1
-    """How many multiples of the mains frequency to remove, counting itself."""
+    harmonics: Annotated[int, Meta(ge=1, le=100)] | Literal["all"] = 1
+    """How many multiples of the mains frequency to remove, counting itself. "all" is to 500 Hz."""
     width_hz: Annotated[float, Meta(ge=0.1, le=20)] = 2.0
 
 
@@ -114,9 +118,21 @@ class PartSettings(RuleSettings, frozen=True, tag="part"):
     pass
 
 
+class RobustLdaSettings(Part, frozen=True, tag="robust-lda"):
+    """What is "auto" is chosen by cross-validation within the training takes."""
+
+    shrinkage: Annotated[float, Meta(ge=0.001, le=1)] | Literal["auto"] = "auto"
+    gain_spread: Annotated[float, Meta(ge=0, le=10)] | Literal["auto"] = "auto"
+    """The standard deviation to allow for in the logarithm of each channel's gain."""
+    non_linear: bool = True
+    max_loss: Annotated[float, Meta(ge=-1, le=1)] = 0.05
+    """The balanced accuracy that leaving a channel out may cost, for decoding to go on."""
+
+
 Classifier = (
     NbSettings | MlpSettings | LdaSettings | SvmSettings | KnnSettings | C45Settings | PartSettings
-)
+    | RobustLdaSettings
+)  # fmt: skip
 
 
 class StandardiseSettings(Part, frozen=True, tag="standardise"):
@@ -142,6 +158,10 @@ class Recipe(Record, frozen=True, kw_only=True):
         int, Meta(ge=limits.MIN_WINDOW_SAMPLES, le=limits.MAX_WINDOW_SAMPLES)
     ] = 1000
     hop_samples: Annotated[int, Meta(ge=1)] = 250
+    window_ms: Milliseconds | None = None
+    """In place of `window_samples`, to suit any rate. It is rounded down, like `hop_ms`."""
+    hop_ms: Milliseconds | None = None
+    layout: Literal["any", "ring"] = "any"
     filters: Annotated[tuple[Filter, ...], Meta(max_length=5)] = ()
     vmd: Vmd | None = None
     features: Annotated[tuple[Feature, ...], Meta(min_length=1, max_length=64)]
@@ -149,12 +169,38 @@ class Recipe(Record, frozen=True, kw_only=True):
     context: ContextSettings = ContextSettings()
     projections: Annotated[tuple[ProjectionSettings, ...], Meta(max_length=8)] = ()
     classifier: Classifier = NbSettings()
+    control: Control = Control()
 
     def __post_init__(self) -> None:
         require(
-            self.hop_samples <= self.window_samples,
+            self.window_ms or self.hop_ms or self.hop_samples <= self.window_samples,
             f"hop_samples ({self.hop_samples}) may not exceed window_samples",
         )
+        covariances = sum(isinstance(feature, Covariance) for feature in self.features)
+        require(covariances <= (not self.vmd), "covariance can be used once, and not with vmd")
+        require(not (self.vmd and self.layout == "ring"), "vmd cannot be used with a ring layout")
+        require(
+            not isinstance(self.classifier, RobustLdaSettings)
+            or not (self.vmd or self.projections or self.context != ContextSettings()),
+            "robust-lda takes no vmd, context or projections",
+        )
+
+    def in_samples(self, rate_hz: float) -> "Recipe":
+        """The recipe with its window and hop as counts of samples."""
+        window, hop = (
+            max(int(length_ms * rate_hz / 1000 + 1e-9), 1) if length_ms else samples
+            for length_ms, samples in (
+                (self.window_ms, self.window_samples),
+                (self.hop_ms, self.hop_samples),
+            )
+        )
+        if not max(hop, limits.MIN_WINDOW_SAMPLES) <= window <= limits.MAX_WINDOW_SAMPLES:
+            raise StreamdError(
+                f"At {rate_hz:g} Hz the recipe has a window of {window} samples and a hop of "
+                f"{hop}; make the window {limits.MIN_WINDOW_SAMPLES} to "
+                f"{limits.MAX_WINDOW_SAMPLES:,} samples, and no shorter than the hop."
+            )
+        return replace(self, window_samples=window, hop_samples=hop, window_ms=None, hop_ms=None)
 
 
 def recipe_names() -> list[str]:
@@ -170,6 +216,11 @@ def load_recipe(name_or_path: PathLike, settings: Mapping[str, object] | None = 
     return convert(table, Recipe, f"recipe {name!r}")
 
 
+def stored_recipe(model: Model) -> Recipe:
+    """The recipe that a model was trained with, as it was settled for those takes."""
+    return convert(model.training.recipe, Recipe, "the model's recipe")
+
+
 def _read(name: str) -> Table:
     path = bundled("models") / f"{name}.toml" if name in recipe_names() else Path(name)
     if not os.path.lexists(path):
@@ -177,6 +228,9 @@ def _read(name: str) -> Table:
             f"There is no recipe {name!r}; give a TOML file or one of {', '.join(recipe_names())}."
         )
     table = {key: _expand(key, value) for key, value in read_toml(path, "a recipe").items()}
+    for in_samples, in_ms in _SAME_LENGTHS.items():
+        if in_samples in table and in_ms in table:
+            raise StreamdError(f"Recipe {name!r} sets both {in_samples} and {in_ms}; remove one.")
     if "extends" not in table:
         return table
     base_name = str(table.pop("extends")).lower()
@@ -190,8 +244,14 @@ def _read(name: str) -> Table:
         # A table that names no kind adjusts the one in the base; anything else replaces it.
         if isinstance(value, dict) and "kind" not in value and isinstance(base.get(key), dict):
             value = base[key] | value
-        base[key] = value
+        _put(base, key, value)
     return base
+
+
+def _put(table: Table, key: str, value: object) -> None:
+    """A length in samples replaces one in milliseconds, which would otherwise prevail."""
+    table.pop(_SAME_LENGTHS.get(key, key), None)
+    table[key] = value
 
 
 def _expand(key: str, value: Any) -> Any:
@@ -234,4 +294,4 @@ def _assign(table: Table, dotted_key: str, value: object) -> None:
             f"The recipe has nothing at {dotted_key!r} to set; address a filter or feature that "
             "it has by kind, as in filters.notch.mains_hz=60."
         )
-    place[last] = value if path else _expand(last, value)
+    _put(place, last, value if path else _expand(last, value))

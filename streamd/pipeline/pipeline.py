@@ -1,21 +1,37 @@
 """The public `Pipeline`."""
 
-import math
+from collections.abc import Callable
+from functools import partial
 from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from streamd.arrays import Floats
-from streamd.control import Latch
+from streamd.control import REJECTED, Control, Latch, Shaper
 from streamd.decision import STOP, Decision, State
-from streamd.dsp.quality import Fault
+from streamd.dsp.electrodes import Fault
+from streamd.dsp.geometry import TURNS
 from streamd.errors import MismatchError, StreamdError
 from streamd.model import Model, kernels
+from streamd.model.effort import effort_table
+from streamd.model.model import spare_indices
 from streamd.model.stages import Chain
 from streamd.pipeline.windows import WindowStream
 from streamd.stream import count_channels
 from streamd.units import as_unit, conversion
+
+
+def _effort(
+    model: Model, probabilities: Floats, stream: WindowStream
+) -> Callable[[], tuple[int, float, float]]:
+    """A call that gives the most probable class, its speed and its novelty."""
+    speed, activity = model.speed, stream.bank.activity
+    if model.patterns and (model.ring or model.control.max_novelty or model.spare_channels):
+        table = effort_table(speed, model.patterns, TURNS if model.ring else np.zeros(1))
+        arrays = (stream.health.left_out, table, speed.bias, np.zeros_like(activity))
+        return partial(kernels.weigh_effort, probabilities, activity, *arrays)
+    return partial(kernels.best_class, probabilities, activity, speed.weights, speed.bias)
 
 
 class Pipeline:
@@ -31,12 +47,17 @@ class Pipeline:
         self.model = model
         self._channel_count = len(model.channels)
         self._conversion = conversion(as_unit(unit, self._channel_count), model.unit)
-        self._stream = WindowStream(model.front_end)
-        self._chain = Chain(model.stages, self._stream.bank.row)
-        window, hop = model.front_end.window_samples, model.front_end.hop_samples
-        self._latch = Latch(hop / model.rate, model.rest_class is not None)
+        self._stream = stream = WindowStream(model.front_end, spare_indices(model))
+        self._chain = Chain(model.stages, stream.bank.row, stream.health.left_out)
+        hop_s = model.front_end.hop_samples / model.rate
+        self._rest = model.classes.index(model.rest_class) if model.rest_class else None
+        self._latch = Latch(hop_s, self._rest is not None)
+        self._shaper = None
+        if model.control != Control():
+            self._shaper = Shaper(model.control, hop_s, self._rest)
+        self._weigh = _effort(model, self._chain.out, stream)
         self._context_windows = sum(model.context) + 1
-        self._hops_seen = math.ceil(window / hop) + self._context_windows - 1
+        self._hops_seen = model.front_end.window_hops + self._context_windows - 1
         self._tainted = 0  # Decisions still to come that rest on a faulty hop.
         self._long_gaps = 0
         self._complaint = ""
@@ -50,10 +71,12 @@ class Pipeline:
         for sound in stream.push(self._as_rows(samples)):
             if stream.long_gaps != self._long_gaps:
                 self._long_gaps, self._tainted = stream.long_gaps, 0
-                self._latch.engage()
+                self._interrupt()
             if not sound:
-                self._tainted, self._complaint = self._hops_seen, self._describe_fault()
-                self._latch.engage()
+                self._tainted = self._hops_seen
+                self._complaint = stream.health.complaint or "too many samples are being lost"
+                stream.health.complaint = ""
+                self._interrupt()
             self._chain.run()
             if stream.windows >= self._context_windows:
                 decisions.append(self._decide())
@@ -76,33 +99,34 @@ class Pipeline:
                 f"A gap cannot have {lost_samples!r} samples; give a whole number, or None."
             )
 
+    def _interrupt(self) -> None:
+        self._latch.engage()
+        self._interrupt_shaping()
+
+    def _interrupt_shaping(self) -> None:
+        if self._shaper:
+            self._shaper.restart()
+
     def _decide(self) -> Decision:
-        model, out = self.model, self._chain.out
-        best, speed = kernels.best_class(
-            out, self._stream.bank.activity, model.speed.weights, model.speed.bias
-        )
-        probabilities = tuple(out.tolist())
-        predicted, confidence = model.classes[best], probabilities[best]
-        at_rest = predicted == model.rest_class
+        best, speed, novelty = self._weigh()
+        classes, probabilities = self.model.classes, tuple(self._chain.out.tolist())
+        confidence, at_rest, commanded = probabilities[best], best == self._rest, best
         state = self._latch.judge(not self._tainted and confidence > 0, at_rest)  # NaN is not > 0
+        if state is not State.OK:
+            self._interrupt_shaping()
+        elif self._shaper:
+            commanded, speed = self._shaper.command(best, probabilities, speed, novelty)
+            state = State.REJECTED if commanded == REJECTED else state
         trusted = state is State.OK
         return Decision(
             self._stream.position,
-            predicted,
-            predicted if trusted else STOP,
+            classes[best],
+            classes[commanded] if trusted else STOP,
             confidence,
             probabilities,
-            speed if trusted and not at_rest else 0.0,
+            speed if trusted and commanded != self._rest else 0.0,
             state,
         )
-
-    def _describe_fault(self) -> str:
-        for channel, fault in zip(self.model.channels, self._stream.levels.faults, strict=True):
-            if fault & Fault.LOUD:
-                return f"channel {channel} is far stronger than anything in training"
-            if fault & Fault.QUIET:
-                return f"channel {channel} is flat, or far weaker than rest was in training"
-        return "too many samples are being lost"
 
     def _as_rows(self, samples: ArrayLike) -> Floats:
         try:
@@ -146,4 +170,15 @@ class WatchedPipeline(Pipeline):
 
     def describe_fault(self) -> str:
         """What is wrong with the hop that is under way."""
-        return self._describe_fault()
+        return self._stream.health.describe()
+
+    @property
+    def channel_faults(self) -> tuple[Fault, ...]:
+        """For each channel, the fault that it is left out for or has in the latest window."""
+        suspects = self._stream.health.suspects
+        return tuple(suspects.get(c, (Fault(0),))[0] for c in range(self._channel_count))
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        """The channels that decoding goes on without."""
+        return tuple(self.model.channels[c] for c in np.flatnonzero(self._stream.health.left_out))

@@ -60,6 +60,12 @@ def renumbering(old: Sequence[str], new: Sequence[str]) -> Ints:
     return np.array([*(index.get(name.casefold(), UNLABELLED) for name in old), UNLABELLED])
 
 
+def relabelled(recording: Recording, classes: tuple[str, ...]) -> Recording:
+    """The recording with labels that index `classes`. Any other class becomes unlabelled."""
+    labels = renumbering(recording.classes, classes)[recording.labels]
+    return replace(recording, labels=labels, classes=classes)
+
+
 def with_names(recording: Recording, codes: Ints, names: Sequence[str]) -> Recording:
     """Label each sample `names[code]`."""
     classes = list(distinct(names))

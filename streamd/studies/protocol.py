@@ -1,6 +1,5 @@
 """Rows of features, ways to split them, and scores."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,6 +14,7 @@ from streamd.model.recipe import Recipe, load_recipe
 from streamd.recordings import Recording
 from streamd.training.estimators import fit_head, fit_log
 from streamd.training.fitting import prepare
+from streamd.training.quiet import quietly
 from streamd.training.rows import extract, transform
 from streamd.training.takes import align
 
@@ -119,12 +119,8 @@ def _confusion(
     train, test = (values[records].reshape(-1, width) for records in split)
     present, codes = np.unique(labels[split[0]], return_inverse=True)
     logs = [fit_log(front_end, train)] if plan.log else []
-    previous = logging.root.manager.disable
-    logging.disable(logging.WARNING)  # The same advice would come once for every split.
-    try:
+    with quietly():
         head = fit_head(plan, transform(logs, train), np.repeat(codes, windows))
-    finally:
-        logging.disable(previous)
     probabilities = transform([*logs, *head], test).reshape(len(split[1]), windows, -1)
     predicted = present[np.log(probabilities + 1e-12).sum(axis=1).argmax(axis=1)]
     return count_confusion(labels[split[1]], predicted, labels.max() + 1)

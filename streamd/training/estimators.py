@@ -16,7 +16,7 @@ from sklearn.neural_network import MLPClassifier
 from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
-from streamd.arrays import Floats, Ints
+from streamd.arrays import Flags, Floats, Ints
 from streamd.errors import StreamdError
 from streamd.model import recipe
 from streamd.model.classifiers import GaussianNb, Layer, LinearClassifier, Mlp, Neighbours, Svm
@@ -38,8 +38,14 @@ def fit_log(front_end: FrontEnd, values: Floats) -> Log:
     """A floor well below each feature's usual smallest value, so that the unit does not matter."""
     positive = [column[column > 0] for column in values.T]
     floors = np.array([0.01 * np.percentile(p, 5) if len(p) else 1.0 for p in positive])
-    sizes = [f.size(front_end.window_samples) * front_end.input_count for f in front_end.features]
-    return Log(floors * np.repeat([not feature.signed for feature in front_end.features], sizes))
+    return Log(floors * never_negative(front_end))
+
+
+def never_negative(front_end: FrontEnd) -> Flags:
+    """For each value in a row."""
+    layout = front_end.layout()
+    sizes = [(lines.stop - lines.start) * front_end.input_count for _, lines in layout]
+    return np.repeat([not feature.signed for feature, _ in layout], sizes)
 
 
 def fit_head(plan: recipe.Recipe, values: Floats, labels: Ints) -> list[Stage]:
@@ -50,12 +56,16 @@ def fit_head(plan: recipe.Recipe, values: Floats, labels: Ints) -> list[Stage]:
     stages: list[Stage] = []
     for fit, settings in (*steps, (_CLASSIFIERS[plan.classifier.kind], plan.classifier)):
         values = transform(stages[-1:], values) if stages else values
-        if not np.ptp(values, axis=0).any():
-            raise StreamdError(
-                "Every window of the takes has the same features; check that the signal varies."
-            )
+        require_variety(values)
         stages.append(fit(settings, values, labels))
     return stages
+
+
+def require_variety(values: Floats) -> None:
+    if not np.ptp(values, axis=0).any():
+        raise StreamdError(
+            "Every window of the takes has the same features; check that the signal varies."
+        )
 
 
 def explained_variance(values: Floats) -> Floats:

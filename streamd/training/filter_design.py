@@ -1,6 +1,7 @@
 """A recipe's filters as second-order sections for one rate."""
 
 import logging
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +14,8 @@ from streamd.model.recipe import Bandpass, Bandstop, Filter, Highpass, Notch
 
 # The standard deviation of the logarithm of one periodogram bin of noise.
 _LOG_POWER_SPREAD = np.pi / np.sqrt(6)
+
+_BOTTOM_OF_EMG_HZ, _TOP_OF_EMG_HZ = 20.0, 500.0
 
 _log = logging.getLogger(__name__)
 
@@ -49,7 +52,11 @@ def _highpass(part: Highpass, rate_hz: float) -> Floats:
 
 
 def _notch(part: Notch, rate_hz: float) -> Floats:
-    wanted = [float(part.mains_hz) * n for n in range(1, part.harmonics + 1)]
+    mains_hz = float(part.mains_hz)
+    harmonics = part.harmonics
+    if harmonics == "all":
+        harmonics = math.ceil(min(_TOP_OF_EMG_HZ, rate_hz / 2) / mains_hz) - 1
+    wanted = [mains_hz * n for n in range(1, harmonics + 1)]
     kept = [hz for hz in wanted if hz < rate_hz / 2]
     if len(kept) < len(wanted):
         _log.warning(
@@ -76,20 +83,45 @@ def _bandstop(part: Bandstop, rate_hz: float) -> Floats:
 _DESIGNERS = {"bandpass": _bandpass, "highpass": _highpass, "notch": _notch, "bandstop": _bandstop}
 
 
+def design_bands(count: int, rate_hz: float) -> Floats:
+    """Butterworth bands (count, 2, 6) over EMG's range, even in the root of frequency."""
+    top_hz = min(_TOP_OF_EMG_HZ, rate_hz / 2)
+    edges = np.linspace(math.sqrt(_BOTTOM_OF_EMG_HZ), math.sqrt(top_hz), count + 1) ** 2
+    bands = []
+    for k in range(count):
+        is_open = k == count - 1 and top_hz > 0.49 * rate_hz
+        if is_open:
+            order, hz, kind = 4, edges[k], "highpass"
+        elif k == 0:
+            order, hz, kind = 4, edges[1], "lowpass"
+        else:
+            order, hz, kind = 2, edges[k : k + 2], "bandpass"
+        bands.append(signal.butter(order, hz, kind, fs=rate_hz, output="sos"))
+    return np.array(bands)
+
+
 def settle_mains(
     filters: Sequence[Filter], signals: Sequence[Floats], rate_hz: float
 ) -> tuple[Filter, ...]:
     """The filters, with each automatic notch set to the mains frequency found in the signals."""
     return tuple(
-        replace(part, mains_hz=find_mains_hz(signals, rate_hz))
+        replace(part, mains_hz=find_mains_hz(signals, rate_hz) or _assume_50())
         if isinstance(part, Notch) and part.mains_hz == "auto"
         else part
         for part in filters
     )
 
 
-def find_mains_hz(signals: Sequence[Floats], rate_hz: float) -> int:
-    """50 or 60: whichever stands further above the spectrum around it, with its harmonics.
+def _assume_50() -> int:
+    _log.info(
+        "No mains hum stands out, so the notch is at 50 Hz; "
+        "for a 60 Hz supply, train with --set filters.notch.mains_hz=60."
+    )
+    return 50
+
+
+def find_mains_hz(signals: Sequence[Floats], rate_hz: float) -> int | None:
+    """50 or 60, whichever stands further above the spectrum around it, or None if neither does.
 
     Spectra are averaged as logarithms, so that rest, where hum shows best, weighs as much as
     a contraction.
@@ -116,10 +148,4 @@ def find_mains_hz(signals: Sequence[Floats], rate_hz: float) -> int:
         for mains_hz in (50, 60)
     }
     found = max(evidence, key=lambda mains_hz: evidence[mains_hz])
-    if evidence[found] < 4 * _LOG_POWER_SPREAD / np.sqrt(count):
-        _log.info(
-            "No mains hum stands out, so the notch is at 50 Hz; "
-            "for a 60 Hz supply, train with --set filters.notch.mains_hz=60."
-        )
-        return 50
-    return found
+    return found if evidence[found] >= 4 * _LOG_POWER_SPREAD / np.sqrt(count) else None

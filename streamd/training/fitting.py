@@ -9,21 +9,26 @@ import numpy as np
 from msgspec.structs import replace
 
 from streamd import __version__
-from streamd.arrays import Ints
+from streamd.arrays import Floats, Ints
 from streamd.errors import StreamdError
 from streamd.files import PathLike
 from streamd.model.model import FrontEnd, Model, Training
-from streamd.model.recipe import Recipe, load_recipe
+from streamd.model.recipe import Recipe, RobustLdaSettings, load_recipe
 from streamd.model.stages import Context, Stage
 from streamd.recordings import UNLABELLED, Recording
-from streamd.training.estimators import fit_head, fit_log
+from streamd.training.channel_check import warn_of_bad_channels
+from streamd.training.effort import fit_patterns, fit_speed
+from streamd.training.estimators import fit_head, fit_log, require_variety
 from streamd.training.filter_design import settle_mains
+from streamd.training.folds import row_folds
 from streamd.training.front_end import fit_front_end
-from streamd.training.rows import extract
-from streamd.training.speed import fit_speed
+from streamd.training.robust import fit_robust
+from streamd.training.rows import Rows, extract, transform
 from streamd.training.takes import Takes, align, as_recordings, unbroken_signals
 
 _MIN_WINDOWS_A_CLASS = 2
+_MIN_RING_CHANNELS = 3
+_MIN_EXAMPLES, _MAX_EXAMPLES, _EXAMPLE_VALUES = 8, 48, 250_000
 
 _log = logging.getLogger(__name__)
 
@@ -34,73 +39,133 @@ def train(
     *,
     settings: Mapping[str, object] | None = None,
     rest_class: str | None = None,
+    layout: str | None = None,
 ) -> Model:
     """Fit a model to labelled recordings, or to the files that hold them.
 
     `recipe` is a built-in name or a TOML file, and `settings` changes it by dotted key, as in
     `{"context.before": 3}`. `rest_class` is needed where that class is not called `rest`.
+    `layout="ring"` says that the channels go round the arm in order, and may get turned.
     """
-    plan = load_recipe(recipe, settings)
-    takes = align(as_recordings(recordings))
+    plan = load_plan(recipe, settings, layout)
+    return fit(plan, Path(recipe).stem, align(as_recordings(recordings)), rest_class)
+
+
+def load_plan(
+    recipe: PathLike, settings: Mapping[str, object] | None, layout: str | None
+) -> Recipe:
+    return load_recipe(recipe, {**(settings or {}), **({"layout": layout} if layout else {})})
+
+
+def fit(plan: Recipe, name: str, takes: list[Recording], rest_class: str | None) -> Model:
+    """The takes must have been through `align`."""
     spec, classes = takes[0].spec, takes[0].classes
-    rest = _find_rest(classes, rest_class)
+    rest = find_rest(classes, rest_class)
     plan, front_end = prepare(plan, takes)
-
-    before, after = plan.context.before, plan.context.after
-    rows = features = extract(front_end, takes, after)
-    usable = (rows.depth > before + after) & (rows.labels != UNLABELLED)
-    labels = rows.labels[usable]
-    windows = _count_windows(labels, classes, _length_advice(plan, spec.rate_hz))
-
-    stages: list[Stage] = []
-    if plan.log:
-        stages.append(fit_log(front_end, rows.values))
-    if before or after:
-        stages.append(Context(before, after))
-    for stage in stages:
-        rows = rows.through(stage)
-    for stage in fit_head(plan, rows.values[usable], labels):
-        stages.append(stage)
-        rows = rows.through(stage)
-
-    # A label belongs to the window `after` hops before the row that carries it.
-    own_rows = np.flatnonzero(usable) - after
-    by_class = [features.values[own_rows[labels == k]] for k in range(len(classes))]
+    warn_of_bad_channels(spec, list(unbroken_signals(takes)))
+    rows = extract(front_end, takes, plan.context.after)
+    usable, windows = usable_rows(plan, rows, classes, spec.rate_hz)
+    labels, own_rows = rows.labels[usable], usable - plan.context.after
+    folds = row_folds(labels, rows.repetitions[usable], front_end.window_hops)
+    stages, accuracy = fit_stages(plan, front_end, rows.values, usable, labels, folds)
     return Model(
         front_end=front_end,
         unit_name=str(spec.unit) if spec.unit else None,
         unit_scales=spec.unit.scales if spec.unit else (),
-        stages=tuple(stages),
+        stages=stages,
         classes=classes,
         rest_class=None if rest is None else classes[rest],
-        speed=fit_speed(features.activity[own_rows], labels, len(classes), rest),
-        training=Training(
-            version=__version__,
-            recipe_name=Path(recipe).stem,
-            recipe=msgspec.json.decode(msgspec.json.encode(plan)),
-            takes=tuple(Path(take.name).name.encode(errors="replace").decode() for take in takes),
-            windows=windows,
-            feature_means=np.array([values.mean(axis=0) for values in by_class]),
-            feature_variances=np.array([values.var(axis=0) for values in by_class]),
-            accuracy=float(np.mean(rows.values[usable].argmax(axis=1) == labels)),
-        ),
+        speed=fit_speed(rows.activity[own_rows], labels, len(classes), rest),
+        training=describe(plan, name, takes, windows, rows.values[own_rows], labels, accuracy),
+        patterns=fit_patterns(rows.activity[own_rows], labels, len(classes)),
+        control=plan.control,
+        ring=plan.layout == "ring",
+    )
+
+
+def usable_rows(
+    plan: Recipe, rows: Rows, classes: tuple[str, ...], rate_hz: float
+) -> tuple[Ints, tuple[int, ...]]:
+    """The rows with a label and a whole context, and how many each class has.
+
+    A label belongs to the window `context.after` hops before the row that carries it.
+    """
+    depth = plan.context.before + plan.context.after
+    usable = np.flatnonzero((rows.depth > depth) & (rows.labels != UNLABELLED))
+    return usable, _count_windows(rows.labels[usable], classes, _length_advice(plan, rate_hz))
+
+
+def fit_stages(
+    plan: Recipe, front_end: FrontEnd, values: Floats, usable: Ints, labels: Ints, folds: Ints
+) -> tuple[tuple[Stage, ...], float]:
+    """The stages, and their accuracy on the usable rows, which `labels` and `folds` are for."""
+    stages: list[Stage] = [fit_log(front_end, values)] if plan.log else []
+    if plan.context.before or plan.context.after:
+        stages.append(Context(plan.context.before, plan.context.after))
+    values = (transform(stages, values) if stages else values)[usable]
+    head: list[Stage]
+    if isinstance(plan.classifier, RobustLdaSettings):
+        require_variety(values)
+        ring = plan.layout == "ring"
+        head = [fit_robust(plan.classifier, front_end, values, labels, folds, ring)]
+    elif plan.layout == "ring":
+        count = len(front_end.channels)
+        table, step = values.reshape(len(values), -1, count), max(round(count / 8), 1)
+        copies = np.concatenate([np.roll(table, turn, axis=2) for turn in (0, -step, step)])
+        head = fit_head(plan, copies.reshape(len(copies), -1), np.tile(labels, 3))
+    else:
+        head = fit_head(plan, values, labels)
+    return (*stages, *head), float(np.mean(transform(head, values).argmax(axis=1) == labels))
+
+
+def describe(
+    plan: Recipe,
+    name: str,
+    takes: list[Recording],
+    windows: tuple[int, ...],
+    values: Floats,
+    labels: Ints,
+    accuracy: float,
+) -> Training:
+    by_class = [values[labels == k] for k in range(len(windows))]
+    examples = None
+    if isinstance(plan.classifier, RobustLdaSettings):
+        affordable = max(_EXAMPLE_VALUES // (len(windows) * values.shape[1]), _MIN_EXAMPLES)
+        count = min(_MAX_EXAMPLES, affordable, *map(len, by_class))
+        examples = np.array([v[np.linspace(0, len(v) - 1, count).astype(int)] for v in by_class])
+    return Training(
+        version=__version__,
+        recipe_name=name,
+        recipe=msgspec.json.decode(msgspec.json.encode(plan)),
+        takes=tuple(Path(take.name).name.encode(errors="replace").decode() for take in takes),
+        windows=windows,
+        feature_means=np.array([own.mean(axis=0) for own in by_class]),
+        feature_variances=np.array([own.var(axis=0) for own in by_class]),
+        accuracy=accuracy,
+        examples=examples,
     )
 
 
 def prepare(recipe: Recipe, takes: list[Recording]) -> tuple[Recipe, FrontEnd]:
     """The recipe as settled for these aligned takes, and its front end. No label is used."""
     spec, signals = takes[0].spec, list(unbroken_signals(takes))
+    recipe = recipe.in_samples(spec.rate_hz)
+    if recipe.layout == "ring" and len(spec.channels) < _MIN_RING_CHANNELS:
+        raise StreamdError(
+            f"A ring needs at least {_MIN_RING_CHANNELS} channels, but the takes have "
+            f"{len(spec.channels)}; leave out --layout."
+        )
     if max(map(len, signals), default=0) < recipe.window_samples:
         raise StreamdError(f"The takes are too short: {_length_advice(recipe, spec.rate_hz)}.")
     recipe = replace(
         recipe,
         filters=settle_mains(recipe.filters, signals, spec.rate_hz),
-        features=tuple(feature.for_rate(spec.rate_hz) for feature in recipe.features),
+        features=tuple(f.settled(spec.rate_hz, len(spec.channels)) for f in recipe.features),
     )
     return recipe, fit_front_end(recipe, spec, signals)
 
 
-def _find_rest(classes: tuple[str, ...], named: str | None) -> int | None:
+def find_rest(classes: tuple[str, ...], named: str | None) -> int | None:
     folded = [name.casefold() for name in classes]
     if (wanted := (named or "rest").casefold()) in folded:
         return folded.index(wanted)

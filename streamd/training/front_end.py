@@ -4,23 +4,27 @@ import logging
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import signal
 
 from streamd import limits
 from streamd.arrays import Floats
 from streamd.dsp import quality
-from streamd.dsp.filters import Cascade
 from streamd.errors import StreamdError
-from streamd.jit import warm_up
-from streamd.model.model import FrontEnd
-from streamd.model.recipe import Recipe
+from streamd.model.features import Covariance
+from streamd.model.model import Bands, Electrodes, FrontEnd
+from streamd.model.recipe import Notch, Recipe
 from streamd.stream import StreamSpec
-from streamd.training.filter_design import design
+from streamd.training.filter_design import design, design_bands, find_mains_hz
 
 # Healthy signal stays within this factor of the levels in training. A mistaken unit is off by
 # 64 (10 bits for 16) or more.
 LEVEL_MARGIN = 8.0
 # Not the minimum, so that a brief dropout in a take does not make a flat signal look healthy.
 _QUIET_PERCENTILE = 2
+_RARE_PERCENTILE = 99.8
+# On a clean channel, hum then counts as excess from about ten times the resting signal.
+_HUM_MARGIN = 3.0
+_MIN_CLIPPED_SHARE = 0.3
 
 _log = logging.getLogger(__name__)
 
@@ -29,18 +33,19 @@ def fit_front_end(recipe: Recipe, spec: StreamSpec, signals: Sequence[Floats]) -
     """`signals` are unbroken runs of samples, one of them at least a window long."""
     _check_size(recipe, len(spec.channels))
     sos = design(recipe.filters, spec.rate_hz)
-    block = min(quality.block_samples(spec.rate_hz), max(map(len, signals)) - 1)
-    levels = np.concatenate([quality.block_levels(samples, block) for samples in signals])
-    spreads = np.concatenate([_block_rms(_filter(sos, samples), block) for samples in signals])
-    if not levels.any():
-        raise StreamdError("The signal is flat on every channel; check the electrodes.")
-    quiet = np.percentile(levels, _QUIET_PERCENTILE, axis=0)
-    for channel in np.array(spec.channels)[quiet == 0]:
+    filtered = [_filter(sos, samples) for samples in signals]
+    block = _block_length(spec, signals)
+    spreads = np.concatenate([_block_rms(samples, block) for samples in filtered])
+    notches = [part.mains_hz for part in recipe.filters if isinstance(part, Notch)]
+    mains_hz = float(notches[0] if notches else find_mains_hz(signals, spec.rate_hz) or 50)
+    lowest, highest, electrodes = fit_limits(spec, signals, mains_hz)
+    for channel in np.array(spec.channels)[lowest == 0]:
         _log.warning(
             "Channel %s is flat in parts of the takes, so a dead electrode there would go "
             "unnoticed.",
             channel,
         )
+    bands = sum(int(part.bands) for part in recipe.features if isinstance(part, Covariance))
     return FrontEnd(
         rate_hz=spec.rate_hz,
         channels=spec.channels,
@@ -49,15 +54,58 @@ def fit_front_end(recipe: Recipe, spec: StreamSpec, signals: Sequence[Floats]) -
         hop_samples=recipe.hop_samples,
         features=recipe.features,
         resting_rms=np.percentile(spreads, _QUIET_PERCENTILE, axis=0),
-        lowest_level=quiet / LEVEL_MARGIN,
-        highest_level=levels.max(axis=0) * LEVEL_MARGIN,
+        lowest_level=lowest,
+        highest_level=highest,
         vmd=recipe.vmd,
+        bands=_fit_bands(design_bands(bands, spec.rate_hz), filtered, block) if bands else None,
+        electrodes=electrodes,
     )
+
+
+def fit_limits(
+    spec: StreamSpec, signals: Sequence[Floats], mains_hz: float
+) -> tuple[Floats, Floats, Electrodes]:
+    """The lowest and highest healthy levels, and the limits for hum and clipping."""
+    block, tap = _block_length(spec, signals), quality.hum_tap(mains_hz, spec.rate_hz)
+    measured = zip(*(quality.measure_blocks(x, block, tap) for x in signals), strict=True)
+    level, residual, swing, pinned = map(np.concatenate, measured)
+    if not level.any():
+        raise StreamdError("The signal is flat on every channel; check the electrodes.")
+    hum = np.divide(level, residual, out=np.zeros_like(level), where=residual > 0)
+    min_swing = np.percentile(swing, _RARE_PERCENTILE, axis=0) / 2
+    # Where even the strongest signal has few values, or clips, some pinned samples are normal.
+    usual_pinned = np.percentile(pinned * (swing > min_swing), _RARE_PERCENTILE, axis=0)
+    return (
+        np.percentile(level, _QUIET_PERCENTILE, axis=0) / LEVEL_MARGIN,
+        level.max(axis=0) * LEVEL_MARGIN,
+        Electrodes(
+            mains_hz=mains_hz,
+            min_residual=np.percentile(residual, _QUIET_PERCENTILE, axis=0) / LEVEL_MARGIN,
+            max_hum=_HUM_MARGIN * np.maximum(np.percentile(hum, _RARE_PERCENTILE, axis=0), 1.0),
+            min_swing=min_swing,
+            max_pinned=np.maximum(2 * usual_pinned, _MIN_CLIPPED_SHARE * block + 2),
+            centre=np.median([np.median(samples, axis=0) for samples in signals], axis=0),
+        ),
+    )
+
+
+def _block_length(spec: StreamSpec, signals: Sequence[Floats]) -> int:
+    return min(quality.block_samples(spec.rate_hz), max(map(len, signals)) - 1)
+
+
+def _fit_bands(sos: Floats, filtered: Sequence[Floats], block: int) -> Bands:
+    """A band's typical power is the geometric mean over blocks and channels that are not flat."""
+    powers = []
+    for band in sos:
+        rms = np.concatenate([_block_rms(_filter(band, samples), block) for samples in filtered])
+        live = rms[rms > 1e-6 * rms.mean()]
+        powers.append(np.exp(2 * np.log(live).mean()) if len(live) else 1.0)
+    return Bands(sos, np.array(powers))
 
 
 def _check_size(recipe: Recipe, channel_count: int) -> None:
     inputs = channel_count * (recipe.vmd.modes if recipe.vmd else 1)
-    width = sum(feature.size(recipe.window_samples) for feature in recipe.features) * inputs
+    width = sum(feature.size(recipe.window_samples, inputs) for feature in recipe.features) * inputs
     stacked = width * (recipe.context.before + 1 + recipe.context.after)
     shares = width * (recipe.window_samples // recipe.hop_samples)
     if stacked > limits.MAX_FEATURE_VALUES or shares > limits.MAX_WINDOW_SHARES:
@@ -68,11 +116,9 @@ def _check_size(recipe: Recipe, channel_count: int) -> None:
 
 
 def _filter(sos: Floats, samples: Floats) -> Floats:
-    warm_up()
-    cascade, out = Cascade(sos, samples.shape[1]), np.empty_like(samples)
-    cascade.settle(samples[0])
-    cascade.run(samples, 0, len(samples), out)
-    return out
+    """But for an offset, as the live filter has it."""
+    filtered: Floats = signal.sosfilt(sos, samples - samples[0], axis=0) if len(sos) else samples
+    return filtered
 
 
 def _block_rms(samples: Floats, block: int) -> Floats:

@@ -7,10 +7,11 @@ import numpy as np
 
 from streamd.arrays import Floats, Ints
 from streamd.jit import warm_up
+from streamd.limits import MAX_CHANNELS
 from streamd.model.model import FrontEnd
 from streamd.model.stages import Chain, Stage
 from streamd.pipeline.windows import WindowStream
-from streamd.recordings import Recording
+from streamd.recordings import UNLABELLED, Recording
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Rows:
     """At the centre of the window that a decision made here would be about."""
     depth: Ints
     """How many windows there have been since the last restart, this one included."""
+    repetitions: Ints
+    """A number that changes with the label and with the take."""
 
     def through(self, stage: Stage) -> "Rows":
         return replace(self, values=transform([stage], self.values))
@@ -30,9 +33,9 @@ class Rows:
 
 def transform(stages: Sequence[Stage], values: Floats) -> Floats:
     """Each row, in order, through the compiled stages."""
-    warm_up()
     row = np.zeros(values.shape[1])
-    chain = Chain(stages, row)
+    chain = Chain(stages, row, np.zeros(MAX_CHANNELS, np.int64))
+    warm_up()
     results = np.empty((len(values), len(chain.out)))
     for i, row[:] in enumerate(values):
         chain.run()
@@ -59,9 +62,11 @@ def extract(front_end: FrontEnd, takes: Sequence[Recording], after: int = 0) -> 
                 depth.append(stream.windows)
                 ends.append(stream.position)
         labels.append(take.labels_at(centre_positions(np.array(ends, np.int64), front_end, after)))
+    starts = np.concatenate([np.diff(own, prepend=UNLABELLED - 1) != 0 for own in labels])
     return Rows(
         np.array(values).reshape(-1, front_end.width),
         np.array(activity).reshape(-1, len(front_end.channels)),
         np.concatenate(labels),
         np.array(depth, np.int64),
+        np.cumsum(starts),
     )

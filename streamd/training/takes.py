@@ -14,7 +14,7 @@ from streamd.errors import MismatchError, StreamdError
 from streamd.files import PathLike
 from streamd.model.model import is_class_name
 from streamd.recordings import UNLABELLED, Recording, read
-from streamd.recordings.labels import distinct, renumbering
+from streamd.recordings.labels import distinct, relabelled
 from streamd.stream import StreamSpec, match_channels
 from streamd.units import conversion
 
@@ -70,8 +70,7 @@ def align(recordings: list[Recording]) -> list[Recording]:
                 f"{first.name} has {len(first.channels)} at {first.rate:g} Hz; "
                 "train on takes from one set-up."
             ) from error
-        labels = renumbering(take.classes, classes)[take.labels]
-        takes.append(replace(take, labels=labels, classes=classes))
+        takes.append(relabelled(take, classes))
     return takes
 
 

@@ -66,7 +66,6 @@ def test_train_info_evaluate(folder, cli):
         ("replay bare.npy --model fist", "--rate"),
         ("replay two.npz --model fist --speed fast", "or max"),
         ("run --model fist", "--source"),
-        ("run --source synthetic:", "--model"),
         ("run --model fist --source /dev/rfcomm0", "is not a source"),
         ("run --model fist --source synthetic:?channels=3", "has 3"),
         ("run --model fist --source synthetic: --name it's", "apostrophe"),

@@ -7,13 +7,13 @@ from vmdpy import VMD
 
 from streamd.dsp.vmd import decompose
 from streamd.jit import warm_up
-from streamd.model.features import Ar, Feature, Wavelet
+from streamd.model.features import Ar, Covariance, Feature, Wavelet
 from streamd.model.model import FrontEnd, Vmd
 from streamd.pipeline.windows import WindowStream
 from streamd.sources.synthetic import synthesize
 from tests.support import reference
 
-EVERY_FEATURE = tuple(kind() for kind in get_args(Feature))
+EVERY_FEATURE = tuple(kind() for kind in get_args(Feature) if kind is not Covariance)
 BANDPASS = signal.butter(2, (20, 450), "bandpass", fs=1000, output="sos")
 NO_FILTER = np.zeros((0, 6))
 EMG = synthesize(14, channel_count=2).samples[3500:5500] - 512.0

@@ -4,7 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import signal
 
-from streamd.dsp import filters, quality
+from streamd.dsp import quality
+from streamd.dsp.electrodes import Fault
+from streamd.dsp.intake import Intake, next_valid
 from streamd.dsp.ring import Ring
 from streamd.jit import warm_up
 from streamd.model.features import Dft, Mav, Rms, Ssc, Wl, Zc
@@ -14,6 +16,7 @@ from tests.support import reference
 
 BANDPASS = signal.butter(4, (20, 450), "bandpass", fs=1000, output="sos")
 LOWPASS = signal.butter(3, 100, fs=1000, output="sos")
+NONE = np.zeros((0, 6))
 FEATURES = (Mav(), Zc(0.5), Dft(120.0), Rms(), Ssc(0.5), Wl(), Zc(), Ssc())
 
 
@@ -22,11 +25,19 @@ def _compiled():
     warm_up()
 
 
+def make_intake(sos, capacity, first, *limits):
+    count = len(first)
+    limits = [*limits, *(0, np.inf, 0, np.inf, np.inf, 0, 0)[len(limits) :]]
+    watch = quality.Watch(1000, 50, quality.Limits(*np.outer(limits, np.ones(count))))
+    intake = Intake(sos, ring := Ring(capacity, count), watch)
+    intake.restart(first)
+    return intake, ring, watch
+
+
 def run_filter(sos, x):
-    cascade, out = filters.Cascade(sos, x.shape[1]), np.empty_like(x)
-    cascade.settle(x[0])
-    cascade.run(x, 0, len(x), out)
-    return out, cascade.state
+    intake, ring, _ = make_intake(sos, len(x), x[0])
+    intake.take(x, 0, len(x), False)
+    return ring.window.T, intake.cascade.state
 
 
 @pytest.mark.parametrize("sos", [BANDPASS, LOWPASS])
@@ -52,19 +63,22 @@ def test_silence_never_decays_into_denormal_numbers():
 
 @given(st.integers(1, 30), st.lists(st.integers(1, 30), min_size=1, max_size=20))
 def test_ring_holds_the_latest_samples(capacity, counts):
-    ring, everything = Ring(capacity, 2), np.zeros((capacity, 2))
+    (intake, ring, _), everything = (
+        make_intake(NONE, capacity, np.zeros(2)),
+        np.zeros((capacity, 2)),
+    )
     for count in counts:
-        rows = np.random.default_rng(len(everything)).normal(size=(min(count, capacity), 2))
-        ring.write(rows, len(rows))
+        rows = np.random.default_rng(len(everything)).normal(size=(count, 2))
+        intake.take(rows, 0, count, False)
         everything = np.vstack([everything, rows])
-        assert (everything[-capacity:] == ring.data[:, ring.start : ring.start + capacity].T).all()
+        assert (everything[-capacity:] == ring.window.T).all()
 
 
 @given(st.data())
 def test_features_agree_with_numpy_for_any_window_and_hop(data):
     window = data.draw(st.integers(4, 300))
     hop, channels = data.draw(st.integers(1, window)), data.draw(st.integers(1, 9))
-    sos = data.draw(st.sampled_from([BANDPASS, np.zeros((0, 6))]))
+    sos = data.draw(st.sampled_from([BANDPASS, NONE]))
     ones = np.ones(channels)
     front_end = FrontEnd(
         1000.0, ("x",) * channels, sos, window, hop, FEATURES, 2 * ones, 0 * ones, 1e9 * ones
@@ -81,15 +95,27 @@ def test_features_agree_with_numpy_for_any_window_and_hop(data):
 def test_runs_of_invalid_rows_are_found(bad):
     x = np.zeros((10, 3))
     x[4, 2] = x[5, 0] = bad
-    assert [quality.run_end(x, *a) for a in [(0, True), (4, False), (6, True)]] == [4, 6, 10]
+    intake = make_intake(NONE, 20, x[0])[0]
+    assert [intake.take(x, 0, 10, False), next_valid(x, 4), intake.take(x, 6, 10, False)] == [
+        4,
+        6,
+        10,
+    ]
 
 
-@given(st.integers(0, 1000))
-def test_level_watch_agrees_with_block_levels(seed):
-    x = np.random.default_rng(seed).normal(size=(201, 4))
-    watch = quality.LevelWatch(1000, np.full(4, 1.0), np.full(4, 1.25))
-    watch.restart(x[0])
-    watch.watch(x, 1, len(x))
-    levels = quality.block_levels(x, 50)
-    expected = (levels < 1.0).any(axis=0) + 2 * (levels > 1.25).any(axis=0)
-    assert watch.faults.tolist() == expected.tolist()
+@given(st.integers(0, 1000), st.integers(1, 11))
+def test_the_live_checks_agree_with_the_measures_of_training(seed, channels):
+    random = np.random.default_rng(seed)
+    x = np.clip(random.normal(size=(101, channels)), -1.5, 1.5)
+    intake, _, watch = make_intake(NONE, 30, x[0], 0.85, 1.15, 1.9, 0.39, 2.0, 7, 0)
+    intake.take(x, 1, len(x), False)
+    level, residual, _, pinned = quality.measure_blocks(x, 50, quality.hum_tap(50, 1000))
+    quiet, bare = level < 0.85, residual < 1.9
+    expected = (
+        Fault.QUIET * quiet
+        + Fault.LOUD * (level > 1.15)
+        + Fault.CLIPPED * (pinned > 7)
+        + Fault.ONLY_HUM * (bare & ~quiet)
+        + Fault.HUM * ((level > 0.39 * residual) & ~bare & ~quiet)
+    )
+    assert watch.faults.tolist() == np.bitwise_or.reduce(expected).tolist()

@@ -3,7 +3,7 @@ import pytest
 from streamd import StreamdError
 from streamd.model.recipe import load_recipe, recipe_names
 
-WINDOWS = {"palmar-lateral": 3000, "fingers": 20_000}
+WINDOWS = {"palmar-lateral": (3000, 250), "fingers": (20_000, 250), "responsive": (250, 50)}
 CUSTOM = """\
 # Für den Unterarm
 extends = "hudgins"
@@ -17,8 +17,8 @@ before = 3
 
 @pytest.mark.parametrize("name", recipe_names())
 def test_built_in_recipes_have_their_windows(name):
-    recipe = load_recipe(name)
-    assert (recipe.window_samples, recipe.hop_samples) == (WINDOWS.get(name, 1000), 250)
+    recipe = load_recipe(name).in_samples(1000)
+    assert (recipe.window_samples, recipe.hop_samples) == WINDOWS.get(name, (1000, 250))
 
 
 def test_hudgins_is_the_classic_baseline():

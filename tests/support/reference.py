@@ -38,6 +38,17 @@ def tdpsd(x):
     return -2 * a * b / (a**2 + b**2)
 
 
+def shape(x, floor):
+    d, e = np.diff(x)[1:], np.diff(x, 2)
+    x, middle = x[2:], (x[2:] + x[1:-1]) / 2
+    sizes = np.array([np.abs(v).mean() for v in (x, d, e)]) + floor
+    rms = np.array([np.sqrt(np.mean(v**2)) for v in (x, d, e)]) + floor
+    root = np.sqrt(np.abs(x)).mean() ** 2 + floor
+    leans = [np.mean(v * np.abs(v)) for v in (x, d, e)] / rms**2
+    ratios = [sizes[0], *(sizes[1:] / sizes[:-1]), *(rms / sizes), root / sizes[0]]
+    return [*np.log(ratios), *leans, np.mean(middle * np.abs(d)) / rms[0] / rms[1]]
+
+
 def feature(part, x, rate, resting_rms):
     """The values of one feature on one channel's window."""
     n, step = len(x), np.diff(x)
@@ -85,6 +96,7 @@ def feature(part, x, rate, resting_rms):
         "mdf": lambda: spectrum()[0][
             np.searchsorted(np.cumsum(spectrum()[1]), spectrum()[1].sum() / 2)
         ],
+        "shape": lambda: shape(x, 1e-3 * resting_rms),
         "wavelet": lambda: [band @ band for band in bands()],
     }[part.kind]()
 

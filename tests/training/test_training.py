@@ -75,7 +75,8 @@ def test_the_mains_frequency_is_found(mains, rate):
 
 def test_the_absence_of_hum_is_said(caplog):
     caplog.set_level(logging.INFO)
-    assert find_mains_hz([synthesize(28, mains_hz=0).samples.astype(float)], 1000) == 50
+    model = streamd.train(synthesize(28, mains_hz=0))
+    assert model.training.recipe["filters"][0]["mains_hz"] == 50
     assert "No mains hum" in caplog.text
 
 

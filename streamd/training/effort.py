@@ -1,11 +1,14 @@
-"""Fits the proportional speed of each class."""
+"""Fits the proportional speed of each class, and its pattern of activity."""
 
 import numpy as np
 
 from streamd.arrays import Floats, Ints
-from streamd.model.model import Speed
+from streamd.model.effort import Patterns, Speed
+from streamd.model.kernels import TINY_ACTIVITY
 
 _FULL_SPEED_PERCENTILE = 95
+_UNIT_NOVELTY_PERCENTILE = 99
+_MIN_PATTERN_VARIANCE = 1e-3
 
 
 def fit_speed(activity: Floats, labels: Ints, class_count: int, rest: int | None) -> Speed:
@@ -29,3 +32,14 @@ def fit_speed(activity: Floats, labels: Ints, class_count: int, rest: int | None
             weights[k] = pattern / full
             bias[k] = -weights[k] @ base
     return Speed(weights, bias)
+
+
+def fit_patterns(activity: Floats, labels: Ints, class_count: int) -> Patterns:
+    """They are scaled so that all but 1% of the training windows have a novelty of 1 or less."""
+    logs = np.log(activity + TINY_ACTIVITY)
+    patterns = logs - logs.mean(axis=1, keepdims=True)
+    means = np.array([patterns[labels == k].mean(axis=0) for k in range(class_count)])
+    variances = np.array([patterns[labels == k].var(axis=0) for k in range(class_count)])
+    variances = (variances + np.median(variances)) / 2 + _MIN_PATTERN_VARIANCE
+    novelty = ((patterns - means[labels]) ** 2 / variances[labels]).mean(axis=1)
+    return Patterns(means, variances * max(np.percentile(novelty, _UNIT_NOVELTY_PERCENTILE), 1.0))

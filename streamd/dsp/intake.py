@@ -1,0 +1,115 @@
+"""All the work for each sample in one compiled call: checking, filtering and storing it."""
+
+import numpy as np
+
+from streamd.arrays import Floats, Ints
+from streamd.dsp.filters import Cascade, filter_tile
+from streamd.dsp.lanes import WIDTH, load, store
+from streamd.dsp.quality import Watch, all_faults, close_block, watch_tile
+from streamd.dsp.ring import Ring, write_tile
+from streamd.jit import READ_ONLY_ROWS, helper, kernel
+from streamd.limits import MAX_SAMPLE_VALUE
+
+_TILE_ROWS = 64  # A tile stays in the first-level cache.
+_RING_START, _FILLED, _BLOCK = range(3)
+
+
+class Intake:
+    def __init__(self, sos: Floats, ring: Ring, watch: Watch) -> None:
+        count = len(ring.data)
+        self.cascade = Cascade(sos, count)
+        self._ring, self._watch = ring, watch
+        self._counters = np.array([ring.start, 0, watch.block], np.int64)
+        # A tile, and after it the same rows of all channels with room to read one more lane.
+        scratch = np.zeros((_TILE_ROWS * (1 + -(-count // WIDTH)) + 1, WIDTH))
+        self._arrays = (
+            *(self.cascade.sections, self.cascade.state, watch.table, watch.faults),
+            *(ring.data, self._counters, scratch),
+        )
+        self.found = 0
+        """The union of the watch's faults."""
+
+    def restart(self, first: Floats) -> None:
+        """Forget the signal so far, and expect `first` next."""
+        for channel, value in enumerate(first):
+            self.cascade.settle(channel, value)
+        self._watch.restart(first)
+        self._counters[_FILLED] = self.found = 0
+
+    def take(self, samples: Floats, start: int, stop: int, held: bool) -> int:
+        """Take rows from `start` up to `stop` or to an invalid one, and return where it ended."""
+        stop, self._ring.start, self.found = _take(samples, start, stop, held, *self._arrays)
+        return stop
+
+    def clear(self) -> None:
+        self._watch.faults[:] = self.found = 0
+
+
+@helper
+def _is_valid(value: float) -> bool:
+    return abs(value) <= MAX_SAMPLE_VALUE  # False for NaN
+
+
+@kernel(f"i8({READ_ONLY_ROWS}, i8)")
+def next_valid(samples: Floats, start: int) -> int:
+    """The first row from `start` on that holds only valid values, or the number of rows."""
+    for i in range(start, len(samples)):
+        valid = True
+        for channel in range(samples.shape[1]):
+            valid &= _is_valid(samples[i, channel])
+        if valid:
+            return i
+    return len(samples)
+
+
+@helper
+def _copy_valid(values: Floats, out: Floats) -> int:
+    """Copy the values, and count those before the first invalid one."""
+    valid = 0
+    for i in range(len(values)):
+        out[i] = values[i]
+        valid += _is_valid(values[i])
+    if valid < len(values):
+        valid = 0
+        while _is_valid(values[valid]):
+            valid += 1
+    return valid
+
+
+@kernel(
+    f"UniTuple(i8, 3)({READ_ONLY_ROWS}, i8, i8, b1, f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[::1], "
+    "f8[:, ::1], i8[::1], f8[:, ::1])"
+)
+def _take(
+    samples: Floats,
+    start: int,
+    stop: int,
+    held: bool,
+    sections: Floats,
+    filter_state: Floats,
+    table: Floats,
+    faults: Ints,
+    ring: Floats,
+    counters: Ints,
+    tile: Floats,
+) -> tuple[int, int, int]:
+    count, capacity = samples.shape[1], ring.shape[1] // 2
+    values, copied = samples.reshape(-1), tile[_TILE_ROWS:].reshape(-1)
+    position, filled, block = counters[_RING_START], counters[_FILLED], counters[_BLOCK]
+    while start < stop:
+        wanted = min(stop - start, _TILE_ROWS, block - filled, capacity - position)
+        rows = _copy_valid(values[start * count : (start + wanted) * count], copied) // count
+        for first in range(0, count, WIDTH):
+            for i in range(rows):  # Lanes past the last channel get the next row's, to no effect.
+                store(tile, i, 0, load(tile, _TILE_ROWS, i * count + first))
+            watch_tile(table, first, tile, rows, held)
+            filter_tile(sections, filter_state, first, tile, rows)
+            write_tile(ring, position, first, tile, rows)
+        start, filled, position = start + rows, filled + rows, (position + rows) % capacity
+        if filled == block:
+            close_block(table, faults)
+            filled = 0
+        if rows < wanted:
+            break
+    counters[_RING_START], counters[_FILLED] = position, filled
+    return start, position, all_faults(table, faults)

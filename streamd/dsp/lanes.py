@@ -1,0 +1,114 @@
+"""Eight doubles as one value inside a kernel, for work that is the same on channels or bands.
+
+LLVM does not vectorise a recursion such as a filter's by itself. It maps this type to one
+AVX-512 register, two of AVX2 or four of NEON. `+`, `-`, `*`, `/` and `abs` work lane by lane.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+WIDTH = 8
+
+Lanes = Any
+"""It exists in compiled code only."""
+
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_FUSABLE = ("contract",)
+_intrinsic: Callable[[Any], Any] = extending.intrinsic
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("lanes")
+
+
+_LANES = _LanesType()
+extending.register_model(_LanesType)(
+    lambda manager, kind: extending.models.PrimitiveModel(manager, kind, _VECTOR)
+)
+
+
+def padded(count: int) -> int:
+    """`count` rounded up to whole lanes."""
+    return -(-count // WIDTH) * WIDTH
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = signature.args[0]
+    table = context.make_array(kind)(context, builder, arguments[0])
+    first = cgutils.get_item_pointer(context, builder, kind, table, arguments[1:3])
+    return builder.bitcast(first, _VECTOR.as_pointer())
+
+
+def _call(builder: Any, name: str, value: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, [value])
+
+
+@_intrinsic
+def load(_: Any, table: Any, row: Any, column: Any) -> Any:
+    """`table[row, column : column + WIDTH]` of a C-contiguous array, with no check of bounds."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8)
+
+    return _LANES(table, types.intp, types.intp), build
+
+
+@_intrinsic
+def store(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
+
+    return types.void(table, types.intp, types.intp, _LANES), build
+
+
+@_intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """A number in every lane."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = builder.insert_element(_VECTOR(ir.Undefined), arguments[0], ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+    return _LANES(types.float64), build
+
+
+@_intrinsic
+def sqrt(_: Any, value: Any) -> Any:
+    return _LANES(_LANES), lambda context, builder, kinds, values: _call(builder, "sqrt", *values)
+
+
+@_intrinsic
+def if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """In each lane, `then` where a > b and `otherwise` elsewhere."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments[:2]), *arguments[2:])
+
+    return _LANES(_LANES, _LANES, _LANES, _LANES), build
+
+
+def _define(function: Any, arity: int, build: Callable[..., Any]) -> None:
+    @extending.type_callable(function)
+    def _typer(context: Any) -> Any:
+        if arity == 1:
+            return lambda a: _LANES if a == _LANES else None
+        return lambda a, b: _LANES if a == b == _LANES else None
+
+    extending.lower_builtin(function, *[_LanesType] * arity)(
+        lambda context, builder, signature, arguments: build(builder, *arguments)
+    )
+
+
+_define(operator.add, 2, lambda builder, a, b: builder.fadd(a, b, flags=_FUSABLE))
+_define(operator.sub, 2, lambda builder, a, b: builder.fsub(a, b, flags=_FUSABLE))
+_define(operator.mul, 2, lambda builder, a, b: builder.fmul(a, b, flags=_FUSABLE))
+_define(operator.truediv, 2, lambda builder, a, b: builder.fdiv(a, b))
+_define(abs, 1, lambda builder, a: _call(builder, "fabs", a))

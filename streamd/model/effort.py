@@ -1,0 +1,37 @@
+"""How a model turns the channels' activity into speed and novelty."""
+
+import numpy as np
+
+from streamd.arrays import Floats
+from streamd.dsp.geometry import turned
+from streamd.model.parts import Record, require, require_array
+
+
+class Speed(Record, frozen=True):
+    """For class k, speed is `weights[k] @ activity + bias[k]`, clipped to between 0 and 1."""
+
+    weights: Floats
+    bias: Floats
+
+
+class Patterns(Record, frozen=True):
+    """How each class spreads its activity over the channels, whatever its strength.
+
+    A pattern is the logarithm of each channel's activity, less their mean. Novelty is the mean
+    over channels of the squared distance from the class's pattern, in units of `variances`.
+    """
+
+    means: Floats
+    """(classes, channels), like `variances`."""
+    variances: Floats
+
+    def check(self, classes: int, channels: int) -> None:
+        require_array("the patterns", self.means, classes, channels)
+        require_array("the patterns' variances", self.variances, classes, channels)
+        require((self.variances > 0).all(), "a pattern's variance is not positive")
+
+
+def effort_table(speed: Speed, patterns: Patterns, turns: Floats) -> Floats:
+    """What `kernels.weigh_effort` needs: (classes, turns, 3, channels)."""
+    unturned = np.stack([patterns.means, patterns.variances, speed.weights], axis=1)
+    return np.ascontiguousarray(np.stack([turned(unturned, turn) for turn in turns], axis=1))

@@ -1,0 +1,69 @@
+"""Follows each channel's health from hop to hop, and leaves bad channels out where it may."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from streamd.arrays import Ints
+from streamd.control import Triage
+from streamd.dsp.electrodes import Fault
+from streamd.dsp.geometry import channel_groups
+from streamd.dsp.intake import Intake
+from streamd.dsp.quality import Watch
+from streamd.model.model import FrontEnd
+
+
+class Health:
+    def __init__(
+        self, front_end: FrontEnd, spare: Collection[int], intake: Intake, watch: Watch
+    ) -> None:
+        self._channels, self._intake, self._watch = front_end.channels, intake, watch
+        self._window_hops = front_end.window_hops
+        groups = [group.tolist() for group in channel_groups(len(self._channels))]
+        hop_s = front_end.hop_samples / front_end.rate_hz
+        self._triage = Triage(groups, spare, hop_s, self._window_hops)
+        self._hops = 0
+        self.left_out: Ints = np.zeros(len(self._channels), np.int64)
+        """1 for each channel that the features and the classifier must ignore."""
+        self.suspects: dict[int, tuple[Fault, int]] = {}
+        """Each channel that is left out or has a fault in the window: the fault, and its hop."""
+        self.complaint = ""
+        """Why the latest hop that had a fault could not be decoded."""
+
+    @property
+    def found(self) -> bool:
+        """Whether the hop under way is already known to be beyond decoding."""
+        return bool(self._intake.found) and not self._triage.covers(self._faults())
+
+    def describe(self) -> str:
+        """What is wrong with the hop under way. Channels that are left out come last."""
+        faults = self._faults()
+        channel = min(faults, key=lambda channel: channel in self._triage.left_out)
+        return f"channel {self._channels[channel]} is {faults[channel].description}"
+
+    def restart(self) -> None:
+        self._triage.left_out, self.suspects, self.left_out[:] = {}, {}, 0
+
+    def end_hop(self) -> bool:
+        """Whether the hop can be decoded. Needed only with a fault, or with suspects."""
+        faults, self._hops = self._faults(), self._hops + 1
+        if not (sound := self._triage.hop(faults)):
+            self.complaint = self.describe()
+        for channel, fault in faults.items():
+            if fault & Fault.LOUD:  # It would ring in the filters long after it was forgotten.
+                self._intake.cascade.settle(channel, self._watch.latest[channel])
+        self._intake.clear()
+        out = self._triage.left_out
+        self.left_out[:] = 0
+        self.left_out[list(out)] = 1
+        # A new dictionary, since other threads read it for the status.
+        self.suspects = {
+            channel: (fault, hop)
+            for channel, (fault, hop) in self.suspects.items()
+            if channel in out or self._hops - hop < self._window_hops
+        } | {channel: (fault, self._hops) for channel, fault in faults.items()}
+        return sound
+
+    def _faults(self) -> dict[int, Fault]:
+        faults = self._watch.faults
+        return {int(channel): Fault(int(faults[channel])) for channel in np.flatnonzero(faults)}

@@ -1,0 +1,46 @@
+"""Says in plain words which movements get confused, and what to do about it."""
+
+import numpy as np
+
+from streamd.training.evaluation import Scores
+
+_WORTH_TELLING = 0.05
+_MAX_PAIRS = 5
+_MANY_ACTIVATIONS_A_MINUTE = 3
+
+
+def advice(scores: Scores) -> list[str]:
+    """The worst confusion comes first."""
+    counts, names = np.array(scores.confusion), scores.classes
+    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    np.fill_diagonal(shares, 0.0)
+    sentences = []
+    for _ in range(_MAX_PAIRS):
+        true, taken = map(int, np.unravel_index(shares.argmax(), shares.shape))
+        if shares[true, taken] < _WORTH_TELLING:
+            break
+        back = shares[taken, true]
+        reverse = f", and the other way round {back:.0%}" if back >= _WORTH_TELLING else ""
+        sentences.append(
+            f"“{names[true]}” is taken for “{names[taken]}” {shares[true, taken]:.0%} of the "
+            f"time{reverse}. {_remedy(names[true], names[taken], scores.rest_class)}"
+        )
+        shares[true, taken] = shares[taken, true] = 0.0
+    if not sentences:
+        sentences = [
+            f"No movement is taken for another more than {_WORTH_TELLING:.0%} of the time."
+        ]
+    if (rate := scores.false_activations_per_minute or 0) > _MANY_ACTIVATIONS_A_MINUTE:
+        sentences.append(
+            f"At rest, a movement starts by itself {rate:.0f} times a minute. Record more rest, "
+            "in the arm positions that will be used."
+        )
+    return sentences
+
+
+def _remedy(true: str, taken: str, rest: str | None) -> str:
+    if taken == rest:
+        return "Make it more firmly and without delay, or move an electrode onto its muscle."
+    if true == rest:
+        return f"Relax fully between movements, and make “{taken}” more firmly."
+    return "Make the two feel more different, or leave one of them out."

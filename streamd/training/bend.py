@@ -1,0 +1,37 @@
+"""Kernel ridge regression on the leading whitened components, for what a plane cannot divide."""
+
+import numpy as np
+from scipy import linalg
+from sklearn.metrics.pairwise import rbf_kernel
+
+from streamd.arrays import Floats, Ints
+from streamd.model.robust import Bend
+from streamd.training.discriminant import Moments, class_weights
+
+_COMPONENTS = 64
+_CENTRES = 500
+_SHRINKAGE = 0.5
+_SHARPNESS = 2.0  # The kernel's gamma, times the rows' total variance.
+_RIDGE = 1e-4
+
+
+def fit_bend(values: Floats, labels: Ints, moments: Moments) -> Bend:
+    mean = moments.means.mean(axis=0)
+    between = moments.means - mean
+    total = moments.scatter + between.T @ between / len(between)
+    kept = (max(len(mean) - _COMPONENTS, 0), len(mean) - 1)
+    variances, directions = linalg.eigh(total, moments.shrunk(_SHRINKAGE), subset_by_index=kept)
+    projection = np.ascontiguousarray(directions.T * np.sqrt(_SHARPNESS / variances.sum()))
+    places = (values - mean) @ projection.T
+    centres = places[np.linspace(0, len(places) - 1, min(_CENTRES, len(places))).astype(int)]
+    nearness = rbf_kernel(places, centres, 1.0)
+    weighted = nearness.T * class_weights(labels)
+    penalty = _RIDGE * rbf_kernel(centres, gamma=1.0) + 1e-9 * np.eye(len(centres))
+    targets = weighted @ np.eye(len(between))[labels]
+    weights = linalg.cho_solve(linalg.cho_factor(weighted @ nearness + penalty), targets)
+    return Bend(mean, projection, centres, np.ascontiguousarray(weights.T))
+
+
+def bend_scores(bend: Bend, values: Floats) -> Floats:
+    nearness: Floats = rbf_kernel((values - bend.mean) @ bend.projection.T, bend.centres, 1.0)
+    return nearness @ bend.weights.T

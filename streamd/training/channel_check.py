@@ -1,0 +1,34 @@
+"""Warns of channels that were bad while the takes were recorded."""
+
+import logging
+from collections import Counter
+from collections.abc import Sequence
+
+from streamd.arrays import Floats
+from streamd.dsp.electrodes import Fault, inspect
+from streamd.stream import StreamSpec
+
+_PIECE_S = 2.0
+_MAX_PIECES = 200
+_MIN_SHARE = 0.1
+
+_log = logging.getLogger(__name__)
+
+
+def warn_of_bad_channels(spec: StreamSpec, signals: Sequence[Floats]) -> None:
+    length = min(round(_PIECE_S * spec.rate_hz), max(map(len, signals)))
+    pieces = [x[i : i + length] for x in signals for i in range(0, len(x) - length + 1, length)]
+    pieces = pieces[:: len(pieces) // _MAX_PIECES + 1]
+    conditions = zip(*(inspect(piece, spec.rate_hz) for piece in pieces), strict=True)
+    for channel, seen in zip(spec.channels, conditions, strict=True):
+        faults: Counter[Fault] = Counter(condition.fault for condition in seen if condition.fault)
+        if faults.total() >= _MIN_SHARE * len(pieces):
+            fault = faults.most_common(1)[0][0]
+            _log.warning(
+                "Channel %s is bad (%s) in %.0f%% of the takes; %s, or leave it out with "
+                "--channels.",
+                channel,
+                fault.words,
+                100 * faults.total() / len(pieces),
+                fault.remedy,
+            )
