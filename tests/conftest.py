@@ -21,12 +21,6 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
-def pytest_collection_modifyitems(items):
-    for item in items:
-        if "[run --source synthetic:---model]" in item.name:
-            item.add_marker(pytest.mark.skip("`run` no longer needs a model, and would not return"))
-
-
 @pytest.fixture(autouse=True)
 def _isolated(monkeypatch, tmp_path_factory):
     monkeypatch.setenv("STREAMD_RUNTIME_DIR", str(tmp_path_factory.mktemp("run")))

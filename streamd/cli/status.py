@@ -117,6 +117,10 @@ def _fields(reply: Status) -> Iterator[tuple[str, object]]:
     yield "Source", reply["source"]
     yield "Device", reply["device"] or "not connected"
     yield "Problem", reply["problem"]
+    if channels := reply.get("channel_faults"):
+        faults = [f"{c['channel']}: {c['fault']}; {c['remedy']}" for c in channels if c["fault"]]
+        yield from (("Electrodes", text) for text in faults or ["no fault"])
+    yield "Left out", ", ".join(reply.get("left_out", ())) or None
     if battery:
         level = f"{battery['volts']:.2f} V" if battery["volts"] else f"{battery['percent']:.0f}%"
         yield "Battery", f"{level} on connecting"
@@ -162,6 +166,9 @@ def _prometheus(reply: Status) -> Iterator[str]:
     yield from metric("connected", "gauge", ({}, reply["connected"]))
     yield from metric("held", "gauge", ({}, bool(reply.get("holds"))))
     yield from metric("state", "gauge", *(({"state": s.value}, s == reply["state"]) for s in State))
+    channels = [({"channel": c["channel"]}, c) for c in reply.get("channel_faults", ())]
+    yield from metric("channel_fault", "gauge", *((name, bool(c["fault"])) for name, c in channels))
+    yield from metric("channels_left_out", "gauge", ({}, len(reply.get("left_out", ()))))
     for key, count in reply["counts"].items():
         yield from metric(f"{key}_total", "counter", ({}, count))
     latencies = (reply["latency_ms"] or {}).items()

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 from streamd.arrays import Samples
 from streamd.control import Heartbeat
 from streamd.decision import STOP, Decision, Message, State
+from streamd.dsp.electrodes import Fault
 from streamd.model import Model
 from streamd.pipeline.pipeline import WatchedPipeline
 from streamd.sinks.recorder import Recorder
@@ -55,6 +56,8 @@ class Engine:
         self._held = False
         self.withheld: Decision | None = None
         """During a hold, the latest decision as it would have been sent."""
+        self.left_out: tuple[str, ...] = ()
+        """The channels that the latest decision did without."""
         self.counts = Counts()
         self.latencies_s: deque[float] = deque(maxlen=_LATENCIES_KEPT)
         if recorder and model:
@@ -68,6 +71,14 @@ class Engine:
     def spec(self) -> StreamSpec | None:
         """That of the latest connection."""
         return self._spec
+
+    @property
+    def channel_faults(self) -> list[tuple[str, Fault]]:
+        """Each of the model's channels, with what is wrong with it."""
+        pipeline = self._pipeline
+        if pipeline is None:
+            return []
+        return list(zip(pipeline.model.channels, pipeline.channel_faults, strict=True))
 
     @property
     def latest(self) -> Message:
@@ -95,6 +106,7 @@ class Engine:
 
     def swap(self, model: Model | None) -> None:
         self._renew(model)
+        self.left_out = ()
         if self._pipeline:
             self._pipeline.gap(None)
         self.counts.swaps += 1
@@ -220,7 +232,19 @@ class Engine:
         self.latencies_s.append(self._clock() - taken_s)
         if decision.state is State.BAD_SIGNAL and not was_bad:
             self._complain(pipeline.complaint)
+        if (left_out := pipeline.left_out) != self.left_out:
+            self._note_left_out(left_out)
         return True
+
+    def _note_left_out(self, left_out: tuple[str, ...]) -> None:
+        before, self.left_out = self.left_out, left_out
+        for channel, fault in self.channel_faults:
+            if channel in left_out and channel not in before:
+                _log.warning(
+                    "Going on without channel %s (%s); %s.", channel, fault.words, fault.remedy
+                )
+            elif channel in before and channel not in left_out:
+                _log.info("Channel %s is in use again.", channel)
 
     def _stop_if_invalid(self, pipeline: WatchedPipeline, has_fresh_samples: bool) -> None:
         """Withdraw the latest decision as soon as it is known not to hold, not at the next hop."""

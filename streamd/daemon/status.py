@@ -39,6 +39,11 @@ def snapshot(engine: Engine, acquisition: Acquisition, outputs: Outputs) -> dict
         "connected": connection is not None,
         "device": connection.description if connection else None,
         "problem": acquisition.problem,
+        "channel_faults": [
+            {"channel": name, "fault": fault.words or None, "remedy": fault.remedy or None}
+            for name, fault in engine.channel_faults
+        ],
+        "left_out": engine.left_out,
         "battery": asdict(battery) if battery else None,
         "counts": asdict(engine.counts) | {"reconnections": max(acquisition.connections - 1, 0)},
         "latency_ms": None

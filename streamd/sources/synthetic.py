@@ -16,6 +16,7 @@ from streamd.recordings import Recording
 from streamd.sources.protocol import Options
 from streamd.sources.replay import ReplaySource, parse_speed
 from streamd.stream import StreamSpec, match_channels
+from streamd.units import Unit
 
 CLASSES = ("rest", "weak-fist", "strong-fist")
 CYCLE_S = 14
@@ -74,13 +75,17 @@ def synthesize(
         # Each movement has its own pattern around the arm. The first channel gets all of both.
         pattern = 0.65 + 0.35 * np.cos(channel * np.array([0.0, 1.1, 2.3]))
         envelope = _smooth((_RMS_COUNTS * pattern)[labels], round(_RAMP_S * rate_hz))
-        signal = envelope * _muscle_noise(random, len(time_s), rate_hz)
+        signal = envelope * muscle_noise(random, len(time_s), rate_hz)
         signal += _NOISE_COUNTS * random.standard_normal(len(time_s))
         if mains_hz:
             signal += _HUM_COUNTS * np.sin(2 * np.pi * mains_hz * time_s + channel)
         samples[:, channel] = np.clip(np.round(signal + 2 ** (_BITS - 1)), 0, 2**_BITS - 1)
-    unit = load_profile("bitalino-revolution").unit([_BITS] * channel_count)
+    unit = board_unit(channel_count)
     return Recording(samples, rate_hz, (), unit, labels, CLASSES, "synthetic EMG")
+
+
+def board_unit(channel_count: int) -> Unit:
+    return load_profile("bitalino-revolution").unit([_BITS] * channel_count)
 
 
 def _check(seconds: float, rate_hz: float, channel_count: int) -> None:
@@ -96,7 +101,7 @@ def _check(seconds: float, rate_hz: float, channel_count: int) -> None:
         )
 
 
-def _muscle_noise(random: np.random.Generator, count: int, rate_hz: float) -> Floats:
+def muscle_noise(random: np.random.Generator, count: int, rate_hz: float) -> Floats:
     """Noise of unit variance whose spectrum peaks near 70 Hz, as surface EMG's does."""
     hz = np.fft.rfftfreq(count, 1 / rate_hz)
     shape = hz / (np.hypot(hz, 60) * (hz**2 + 130**2))

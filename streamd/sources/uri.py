@@ -1,5 +1,6 @@
 """Source URIs: `SCHEME:ADDRESS?KEY=VALUE&KEY=VALUE`."""
 
+import os
 from importlib import import_module
 from urllib.parse import unquote
 
@@ -16,6 +17,19 @@ _MODULES = {
     "replay": "streamd.sources.replay",
     "synthetic": "streamd.sources.synthetic",
 }
+
+
+def is_same_device(one: str, other: str) -> bool:
+    """Whether two sources name one device or stream, whatever they ask of it."""
+    return _device(one) == _device(other)
+
+
+def _device(uri: str) -> tuple[str, str]:
+    scheme, _, rest = uri.partition(":")
+    address = unquote(rest.partition("?")[0])
+    if address.startswith("/"):
+        return scheme.lower(), os.path.realpath(address)
+    return scheme.lower(), (address or rest).casefold()
 
 
 def open_source(uri: str, needed: StreamSpec | None) -> Source:

@@ -5,6 +5,7 @@ import os
 import shutil
 from contextlib import closing
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,14 +15,17 @@ from streamd import StreamdError
 from streamd.client.requests import request
 from streamd.client.tap import Sent
 from streamd.client.viewer import Viewer
+from streamd.daemon.acquisition import Acquisition
 from streamd.daemon.config import Config
 from streamd.daemon.memory import Chosen, Memory
 from streamd.daemon.models import Models, check_fit, first_model
 from streamd.daemon.service import Daemon
 from streamd.daemon.signals import Requests
+from streamd.daemon.status import snapshot
 from streamd.errors import MismatchError
 from streamd.recordings.numpy_files import write_npz
 from streamd.sources import open_source
+from streamd.sources.wearer import Wearer
 from streamd.stream import Chunk, StreamSpec
 from tests.daemon.test_engine import Bench
 from tests.support import FAST, ROOT, assert_one_sentence, brisk_take, unique_name, wait_for
@@ -67,6 +71,27 @@ def test_a_hold_stops_at_once_outlasts_faults_and_ends_in_a_latch(fast_model, ta
     bench.engine.hold(False)
     bench.play(5000, 9000)
     assert bench.story() == ["filling", "awaiting_rest", "rest"]
+
+
+def test_a_channel_that_is_left_out_is_logged_once_each_way_and_is_in_the_status(caplog):
+    wearer, movements = Wearer(), ("open", "close")
+    model = streamd.train(wearer.perform(2 * movements, 1.5, 4), "responsive")
+    take = wearer.perform(2 * movements, 2.0, 4)
+    take.samples[2500:3500, 3] = 512
+    bench = Bench(model, take)
+    caplog.set_level("INFO")
+    caplog.clear()
+    bench.play(0, 3400)
+    acquisition = Acquisition(None, bench.engine, 0.2, None)
+    status = snapshot(bench.engine, acquisition, SimpleNamespace(queues=[]))
+    assert status["left_out"] == ("A4",)
+    assert [channel["fault"] for channel in status["channel_faults"]] == [None, None, None, "flat"]
+    bench.play(3400, 12000)
+    assert bench.engine.left_out == ()
+    assert [line for line in caplog.messages if not line.startswith("Sending stop")] == [
+        "Going on without channel A4 (flat); check its cable.",
+        "Channel A4 is in use again.",
+    ]
 
 
 class Rig:

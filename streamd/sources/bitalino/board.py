@@ -6,6 +6,7 @@ It shares no code with the driver, so that each can be a witness for the other.
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 from streamd.arrays import Samples
 from streamd.errors import StreamdError
@@ -17,6 +18,14 @@ _BUFFER_BYTES = 1500
 _BUFFER_RESERVE_BYTES = 8
 _BATTERY_COUNTS = 640
 _PWM = 0xA3
+
+
+class Rows(Protocol):
+    """An array (samples, 6), or something that makes its rows up as they are asked for."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, row: int, /) -> Samples: ...
 
 
 @dataclass(frozen=True)
@@ -62,7 +71,7 @@ class Board:
 
     def __init__(
         self,
-        counts: Samples,
+        counts: Rows,
         firmware: str = "5.2",
         *,
         loop: bool = False,
