@@ -10,6 +10,7 @@ from typing import NoReturn
 
 from streamd import __version__
 from streamd.cli import (
+    calibrate,
     convert,
     demo,
     doctor,
@@ -17,6 +18,7 @@ from streamd.cli import (
     evaluate,
     info,
     listen,
+    monitor,
     reproduce,
     run,
     status,
@@ -24,7 +26,21 @@ from streamd.cli import (
 )
 from streamd.errors import StreamdError
 
-_COMMANDS = (demo, train, evaluate, run, listen, status, info, convert, emulate, reproduce, doctor)
+_COMMANDS = (
+    demo,
+    calibrate,
+    train,
+    evaluate,
+    run,
+    monitor,
+    listen,
+    status,
+    info,
+    convert,
+    emulate,
+    reproduce,
+    doctor,
+)
 _INTERRUPTED = 130
 
 

@@ -1,20 +1,30 @@
 """`streamd demo`."""
 
+import math
 import os
 import sys
+import time
 from argparse import Namespace
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamd.cli.arguments import Commands, add_command, positive
 from streamd.cli.listen import describe
-from streamd.errors import RunError
-from streamd.runtime import REPLAY_NAME
+from streamd.cli.monitor import add_port, serve
+from streamd.errors import RunError, StreamdError
+from streamd.runtime import REPLAY_NAME, socket_path
 
 if TYPE_CHECKING:
     from subprocess import Popen
 
 _MODEL = "fist"
+_SECONDS = 16.0
+_MOVEMENTS, _CHANNELS = ("open", "close"), 4
+_MONITOR_INTRODUCTION = """\
+The wearer is synthetic and the BITalino is emulated. The driver, daemon and page are real.
+Nothing is kept afterwards. Training a first model (the first start compiles) ...\
+"""
 _INTRODUCTION = """\
 The signal is synthetic and the BITalino is emulated. The rest is real:
   serial driver -> pretrained model '{model}' -> LSL markers -> this subscriber
@@ -25,11 +35,26 @@ Starting the daemon (the first start compiles, which takes a while) ...
 
 def add_commands(commands: Commands) -> None:
     parser = add_command(commands, "demo", demo)
-    parser.add_argument("--seconds", type=positive, default=16.0, metavar="N", help="default: 16")
+    parser.add_argument(
+        "--seconds", type=positive, metavar="N", help="default: 16, or with --monitor until Ctrl-C"
+    )
+    parser.add_argument(
+        "--monitor", action="store_true", help="serve the web page, with a synthetic wearer"
+    )
+    add_port(parser)
 
 
 def demo(options: Namespace) -> None:
     """See it work, with no hardware, data or network."""
+    if options.monitor:
+        _demo_monitor(options.seconds or math.inf, options.port)
+    elif options.port is not None:
+        raise StreamdError("Only the web page has a port; add --monitor.")
+    else:
+        _demo_labels(options.seconds or _SECONDS)
+
+
+def _demo_labels(limit_s: float) -> None:
     from threading import Event, Thread
 
     from streamd import liblsl
@@ -53,11 +78,12 @@ def demo(options: Namespace) -> None:
         serving.start()
         cleanup.callback(serving.join)
         cleanup.callback(stop.set)
-        daemon = _start_daemon(f"bitalino:{port.address}", cleanup)
+        # With the time-out, the daemon leaves by itself if the demo is killed.
+        flags = ("--model", _MODEL, "--wait-for-subscriber", "--connect-timeout", "15")
+        daemon = _start_daemon(f"bitalino:{port.address}", flags, _private_folder(cleanup), cleanup)
         sequence = None
-        while not requests.stop and device.played < options.seconds * take.rate:
-            if daemon.poll() is not None:
-                raise RunError("The demo's daemon has exited; `streamd doctor` may tell why.")
+        while not requests.stop and device.played < limit_s * take.rate:
+            _check_running(daemon)
             for command in subscriber.receive():
                 if not device.played or command.sequence in (sequence, None):
                     continue
@@ -67,22 +93,65 @@ def demo(options: Namespace) -> None:
                 truth = take.classes[take.labels[device.played % len(take.labels)]]
                 seconds = device.played / take.rate
                 print(f"{seconds:5.2f} s  {truth:<14} {describe(command)}", flush=True)
-    if sequence is None and not requests.stop and options.seconds >= 1:
+    if sequence is None and not requests.stop and limit_s >= 1:
         raise RunError("No label arrived over LSL; `streamd doctor` may tell why.")
 
 
-def _start_daemon(source: str, cleanup: ExitStack) -> "Popen[bytes]":
-    import subprocess
+def _demo_monitor(limit_s: float, port: int | None) -> None:
+    print(_MONITOR_INTRODUCTION, file=sys.stderr)
+    from streamd import liblsl
+    from streamd.daemon.signals import catch_signals
+    from streamd.monitor.actions import Monitor
+    from streamd.monitor.demo import Demonstration
+    from streamd.monitor.library import Library
+    from streamd.sources.wearer import Wearer, WornSensor
+    from streamd.training import train
+
+    liblsl.use_private_session()
+    with ExitStack() as cleanup:
+        requests = cleanup.enter_context(catch_signals(hangup_reloads=False))
+        folder = _private_folder(cleanup)
+        os.environ["STREAMD_RUNTIME_DIR"] = str(folder)
+        library, wearer = Library(folder / "models"), Wearer(_MOVEMENTS)
+        first = library.model("demo")
+        train(wearer.perform(3 * _MOVEMENTS, 2.0, _CHANNELS), "responsive").save(first)
+        sensor = cleanup.enter_context(WornSensor(wearer, folder, _CHANNELS))
+        # The sensor can be unplugged from the page, so this time-out is a long one.
+        flags = ("--model", str(first), "--connect-timeout", "600", "--log-level", "error")
+        daemon = _start_daemon(sensor.uri, flags, folder, cleanup)
+        while not (requests.stop or socket_path(REPLAY_NAME).exists()):
+            _check_running(daemon)
+            time.sleep(0.05)
+        shown = Demonstration(wearer, sensor)
+        monitor = cleanup.enter_context(closing(Monitor(REPLAY_NAME, library, "responsive", shown)))
+        until_s = time.monotonic() + limit_s
+
+        def keep_going() -> bool:
+            shown.practise(monitor.watch.model)
+            return not requests.stop and time.monotonic() < until_s
+
+        serve(monitor, port, keep_going)
+
+
+def _private_folder(cleanup: ExitStack) -> Path:
     import tempfile
 
-    folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="streamd-"))
-    command = [sys.executable, "-m", "streamd", "run", "--model", _MODEL, "--source", source]
-    command += ["--name", REPLAY_NAME, "--wait-for-subscriber", "--log-level", "warning"]
-    # With the time-out, the daemon leaves by itself if the demo is killed.
-    command += ["--connect-timeout", "15"]
-    daemon = subprocess.Popen(
-        command, env=os.environ | {"STREAMD_RUNTIME_DIR": folder, "STREAMD_STATE_DIR": folder}
-    )
+    return Path(cleanup.enter_context(tempfile.TemporaryDirectory(prefix="streamd-")))
+
+
+def _start_daemon(
+    source: str, flags: tuple[str, ...], folder: Path, cleanup: ExitStack
+) -> "Popen[bytes]":
+    import subprocess
+
+    command = [sys.executable, "-m", "streamd", "run", "--source", source, "--name", REPLAY_NAME]
+    env = os.environ | {"STREAMD_RUNTIME_DIR": str(folder), "STREAMD_STATE_DIR": str(folder)}
+    daemon = subprocess.Popen([*command, "--log-level", "warning", *flags], env=env)
     cleanup.callback(daemon.wait)
     cleanup.callback(daemon.terminate)
     return daemon
+
+
+def _check_running(daemon: "Popen[bytes]") -> None:
+    if daemon.poll() is not None:
+        raise RunError("The demo's daemon has exited; `streamd doctor` may tell why.")

@@ -56,7 +56,9 @@ class Viewer:
             (length,) = tap.LENGTH.unpack(self._exactly(tap.LENGTH.size))
             batch = msgspec.msgpack.decode(self._exactly(length), type=tap.Batch)
         if batch.status:
-            self.status = json.loads(batch.status)
+            # A file name that is not valid UTF-8 could not be passed on as it is.
+            text = json.dumps(json.loads(batch.status), ensure_ascii=False)
+            self.status = json.loads(text.encode(errors="replace"))
         events: list[Event] = []
         for event in batch.events:
             if isinstance(event, tap.Connected):

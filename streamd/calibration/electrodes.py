@@ -1,0 +1,61 @@
+"""The state of each electrode, for people, from the latest second of signal."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from streamd.arrays import Floats
+from streamd.calibration.levels import display_unit
+from streamd.dsp.electrodes import Fault, inspect
+from streamd.stream import StreamSpec
+
+SPAN_S = 1.0
+# A bar is logarithmic. In microvolts, it runs from the noise of a good amplifier to a strong grip.
+_BAR_FLOOR, _BAR_DECADES = 2.0, 3.0
+
+
+@dataclass(frozen=True)
+class Electrode:
+    name: str
+    level: float
+    """RMS without the hum."""
+    hum: float
+    unit: str
+    bar: float
+    """The level from 0 to 1."""
+    fault: Fault
+
+    def complaint(self) -> str | None:
+        return complaint(self.name, self.fault.words, self.fault.remedy) if self.fault else None
+
+    def for_display(self) -> dict[str, Any]:
+        words = self.fault.words if self.fault else None
+        return vars(self) | {"fault": words, "complaint": self.complaint()}
+
+
+def complaint(name: str, fault: str, remedy: str) -> str:
+    return f"Electrode {name}: {fault}; {remedy}."
+
+
+def span_samples(spec: StreamSpec) -> int:
+    return math.ceil(SPAN_S * spec.rate_hz)
+
+
+def examine(samples: Floats, spec: StreamSpec, quietest: Floats | None = None) -> list[Electrode]:
+    """`quietest` is each channel's level at rest, to scale the bars where the unit is unknown."""
+    _, gains, unit = display_unit(spec)
+    conditions = inspect(samples, spec.rate_hz)
+    levels = np.array([condition.rms for condition in conditions]) * gains
+    if unit.endswith("\N{MICRO SIGN}V"):
+        floor = _BAR_FLOOR
+    else:
+        floor = max(float(np.median(levels if quietest is None else quietest)) / 3, 1e-30)
+    bars = np.clip(np.log10(np.maximum(levels / floor, 1)) / _BAR_DECADES, 0, 1)
+    return [
+        Electrode(name, float(level), float(found.hum_rms * gain), unit, float(bar), found.fault)
+        for name, found, level, gain, bar in zip(
+            spec.channels, conditions, levels, gains, bars, strict=True
+        )
+    ]

@@ -1,0 +1,102 @@
+"""A calibration on the disk: its plan, and a file for each take as soon as that has ended."""
+
+import os
+from itertools import count
+from pathlib import Path
+from typing import Self
+
+from msgspec.structs import replace
+
+from streamd.calibration.plan import Plan
+from streamd.documents import Document
+from streamd.errors import StreamdError, reason
+from streamd.model import Model, load_model
+from streamd.model.recipe import load_recipe
+from streamd.recordings import Recording, read
+from streamd.recordings.numpy_files import write_npz
+from streamd.stream import StreamSpec
+
+SUFFIX = ".takes"
+_PROGRESS, _ORIGINAL = "calibration.json", "original.model"
+
+
+class _Progress(Document, frozen=True):
+    FORMAT = "streamd-calibration"
+    REMEDY = "calibrate anew, or give the takes beside it to `streamd train`"
+
+    plan: Plan
+    is_update: bool = False
+    doubts: tuple[str, ...] = ()
+
+
+class TakeFolder:
+    def __init__(self, path: Path) -> None:
+        if not os.path.lexists(path / _PROGRESS):
+            raise StreamdError(f"There is no calibration in {path} to resume; begin a new one.")
+        self.path, self._progress = path, _Progress.load(path / _PROGRESS)
+        self.plan = self._progress.plan
+
+    @classmethod
+    def create(cls, path: Path, plan: Plan, original: Model | None = None) -> Self:
+        """`original` is the model to update. Earlier takes at `path` are moved, not deleted."""
+        if original is None:
+            load_recipe(plan.recipe)  # A mistake in it should not wait until the wearer is done.
+            if plan.repetitions * max(len(plan.positions), 1) < 2:
+                raise StreamdError(
+                    "With one repetition none is left to test the model on; ask for at least 2."
+                )
+        try:
+            if has_takes(path):
+                names = (path.with_name(f"{path.name}.{n}") for n in count(1))
+                path.rename(next(name for name in names if not os.path.lexists(name)))
+            path.mkdir(mode=0o700, exist_ok=True)
+        except OSError as error:
+            raise StreamdError(
+                f"Cannot make the folder {path} ({reason(error)}); choose a place that exists and "
+                "is writable."
+            ) from error
+        if original:
+            original.save(path / _ORIGINAL)
+        _Progress(plan, original is not None).save(path / _PROGRESS)
+        return cls(path)
+
+    @property
+    def missing(self) -> list[int]:
+        """The steps of the plan that have no take yet."""
+        return [step for step in range(len(self.plan.steps)) if not self._file(step).exists()]
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """A sentence on each take that was kept although it looked wrong every time."""
+        return self._progress.doubts
+
+    def original(self) -> Model | None:
+        return load_model(self.path / _ORIGINAL) if self._progress.is_update else None
+
+    def needed(self) -> StreamSpec | None:
+        """What further takes must be like."""
+        if first := next(self.path.glob("take-*.npz"), None):
+            return read(first).spec
+        original = self.original()
+        return original.spec if original else None
+
+    def add(self, step: int, take: Recording, doubt: str | None = None) -> None:
+        if doubt:
+            self._progress = replace(self._progress, doubts=(*self.doubts, doubt))
+            self._progress.save(self.path / _PROGRESS)
+        write_npz(take, self._file(step))
+
+    def takes(self) -> list[Recording]:
+        return [read(self._file(step)) for step in range(len(self.plan.steps))]
+
+    def _file(self, step: int) -> Path:
+        # Numbered, since a class's name may be no name for a file.
+        return self.path / f"take-{step + 1:03}.npz"
+
+
+def folder_for(model_path: Path) -> Path:
+    return model_path.with_name(model_path.name.removesuffix(".model") + SUFFIX)
+
+
+def has_takes(path: Path) -> bool:
+    return any(path.glob("take-*.npz"))

@@ -1,0 +1,237 @@
+"""The course of a calibration: an electrode check, then a countdown and a hold for each take.
+
+It reads no clock. The cues follow the count of samples, so labels cannot slip against the signal.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+
+import numpy as np
+
+from streamd import limits
+from streamd.arrays import Floats, Samples
+from streamd.calibration import effort
+from streamd.calibration.cues import Cue, Phase
+from streamd.calibration.electrodes import Electrode, examine, span_samples
+from streamd.calibration.folder import TakeFolder
+from streamd.calibration.levels import BLOCK_S, bridged, envelope, is_present
+from streamd.errors import MismatchError, RunError
+from streamd.pipeline.windows import MAX_BRIDGED_S
+from streamd.recordings import UNLABELLED, Recording
+from streamd.stream import RATE_TOLERANCE, Chunk, StreamSpec, describe_channels
+
+ATTEMPTS = 3
+_EXAMINE_EVERY_S = 0.2
+_CHECKED_KEPT = 100
+_MAX_MISSING_SHARE = 0.05
+_LOST = "samples were lost"
+
+
+class Session:
+    def __init__(self, folder: TakeFolder, attended: bool) -> None:
+        """An `attended` session waits for `proceed` after the check, and in each new position."""
+        self._folder, self._attended = folder, attended
+        self._pace, self._steps, self._to_do = folder.plan.pace, folder.plan.steps, folder.missing
+        self._needed = folder.needed()
+        self._spec = StreamSpec(1.0, ())
+        self._phase = Phase.WAITING if self._to_do else Phase.DONE
+        self._note: str | None = None
+        self._may_begin = not attended
+        self._attempts = 0
+        self._take: list[Samples] = []
+        self._rows = self._cue_row = self._unexamined = self._sound_rows = 0
+        self._recent: Samples = np.zeros((0, 0))
+        self._checked: deque[Floats] = deque(maxlen=_CHECKED_KEPT)
+        self._resting: Floats | None = None
+        self._accepted: dict[str, int] = {}
+        self.electrodes: list[Electrode] = []
+
+    @property
+    def finished(self) -> bool:
+        return self._phase is Phase.DONE
+
+    @property
+    def is_ready(self) -> bool:
+        """Whether the check has been passed, and only `proceed` is awaited."""
+        sound_s = self._sound_rows / self._spec.rate_hz
+        return self._phase is Phase.CHECK and sound_s > self._pace.check_s
+
+    @property
+    def cue(self) -> Cue:
+        total = len(self._steps)
+        if self.finished:
+            return Cue(Phase.DONE, total, total)
+        length_s, rows = {
+            Phase.PREPARE: (self._pace.countdown_s, self._rows),
+            Phase.MOVE: (self._pace.hold_s, self._rows - self._cue_row),
+        }.get(self._phase, (self._pace.check_s, self._sound_rows))
+        left_s = max(length_s - rows / self._spec.rate_hz, 0.0)
+        note = self._complaint(self.electrodes) if self._phase is Phase.CHECK else None
+        share = 1 - left_s / length_s if length_s else float(rows > 0)
+        step = self._steps[self._to_do[0]]
+        return Cue(
+            self._phase, total - len(self._to_do), total, *step, left_s, share, note or self._note
+        )
+
+    def proceed(self) -> None:
+        """Begin the cues as soon as the electrodes are sound."""
+        self._may_begin = True
+
+    def accept_faults(self) -> None:
+        """Put up with what is wrong with the electrodes now, but with nothing further."""
+        for electrode in self.electrodes:
+            self._accepted[electrode.name] = self._accepted.get(electrode.name, 0) | electrode.fault
+
+    def connected(self, spec: StreamSpec) -> None:
+        _check_fit(spec, self._needed)
+        self._spec = self._needed = spec
+        self.interrupt(None)
+
+    def interrupt(self, problem: str | None) -> None:
+        """The signal has ceased. The take under way is dropped, and the check made again."""
+        if not self.finished:
+            self._enter(Phase.WAITING, problem)
+            self._recent, self.electrodes = np.zeros((0, len(self._spec.channels))), []
+
+    def feed(self, chunk: Chunk) -> None:
+        samples, lost = chunk.samples, chunk.lost_before
+        if self.finished:
+            return
+        if lost is None or lost > MAX_BRIDGED_S * self._spec.rate_hz:
+            self._recent = self._recent[:0]
+            if self._phase in (Phase.PREPARE, Phase.MOVE):
+                self._repeat(_LOST, "check the link and the battery")
+        elif lost:
+            samples = np.vstack([np.full((lost, samples.shape[1]), np.nan, np.float32), samples])
+        if not len(samples):
+            return
+        if self._phase is Phase.WAITING:
+            self._enter(Phase.CHECK, None)
+        self._watch(samples)
+        if self._phase is Phase.CHECK:
+            if self.is_ready and self._may_begin:
+                self._enter(Phase.PREPARE, None)
+            return
+        self._take.append(samples.copy())
+        self._rows += len(samples)
+        if self.cue.left_s > 0:
+            return
+        if self._phase is Phase.PREPARE:
+            self._phase, self._cue_row = Phase.MOVE, self._rows
+        else:
+            self._end_take(np.concatenate(self._take))
+
+    def _enter(self, phase: Phase, note: str | None) -> None:
+        self._phase, self._note = phase, note
+        self._take, self._rows, self._sound_rows = [], 0, 0
+        self._checked.clear()
+
+    def _watch(self, samples: Samples) -> None:
+        spec = self._spec
+        self._recent = np.vstack([self._recent, samples])[-span_samples(spec) :]
+        self._unexamined += len(samples)
+        if len(self._recent) < span_samples(spec):
+            self._unexamined = 0
+        elif not self.electrodes or self._unexamined >= _EXAMINE_EVERY_S * spec.rate_hz:
+            recent = bridged(self._recent)
+            self.electrodes = examine(recent, spec, self._resting)
+            if self._complaint(self.electrodes):
+                self._sound_rows = 0
+                self._checked.clear()
+            elif self._phase is Phase.CHECK:
+                self._sound_rows += self._unexamined
+                self._checked.append(np.median(envelope(recent, spec.rate_hz), axis=0))
+                # The wearer may well try the muscles meanwhile. Not the very least, though,
+                # which may be of an electrode that was flat for half of that second.
+                self._resting = np.percentile(self._checked, 25, axis=0)
+            self._unexamined = 0
+
+    def _unaccepted(self, electrodes: Sequence[Electrode]) -> Electrode | None:
+        return next(
+            (e for e in electrodes if int(e.fault) & ~int(self._accepted.get(e.name, 0))), None
+        )
+
+    def _complaint(self, electrodes: Sequence[Electrode]) -> str | None:
+        faulty = self._unaccepted(electrodes)
+        return faulty.complaint() if faulty else None
+
+    def _end_take(self, samples: Samples) -> None:
+        spec, plan, step = self._spec, self._folder.plan, self._steps[self._to_do[0]]
+        whole = bridged(samples)
+        if _is_broken(samples[self._cue_row :], spec.rate_hz):
+            self._repeat(_LOST, "check the link and the battery")
+            return
+        if faulty := self._unaccepted(examine(whole[self._cue_row :], spec)):
+            self._repeat(
+                f"electrode {faulty.name} was faulty ({faulty.fault.words})", faulty.fault.remedy
+            )
+            return
+        blocks = int((len(samples) - self._cue_row) / round(BLOCK_S * spec.rate_hz))
+        levels = envelope(whole, spec.rate_hz)[-blocks:]
+        assert self._resting is not None  # The check is passed only once it is known.
+        is_rest = step.movement == plan.rest_class
+        start_s, problem = effort.judge(levels, self._resting, is_rest, self._pace.reaction_s)
+        # Weak muscles can look like none, so the level alone may not rule a movement out.
+        if problem and self._attempts + 1 < ATTEMPTS:
+            self._repeat(problem, "")
+            return
+        labels = np.full(len(samples), UNLABELLED, np.int64)
+        start = self._cue_row + round(start_s * spec.rate_hz)
+        labels[start:] = plan.classes.index(step.movement)
+        take = Recording(samples, spec.rate_hz, spec.channels, spec.unit, labels, plan.classes)
+        doubt = problem and f"In take {self._to_do[0] + 1}, of {step.movement}, {problem}."
+        self._folder.add(self._to_do[0], take, doubt)
+        del self._to_do[0]
+        if is_rest and not problem:
+            self._resting = np.median(levels, axis=0)
+        self._attempts = 0
+        if not self._to_do:
+            self._enter(Phase.DONE, None)
+        elif self._steps[self._to_do[0]].position != step.position:
+            self._may_begin = not self._attended
+            self._recent = self._recent[:0]
+            self._enter(Phase.CHECK, None)
+        else:
+            self._enter(Phase.PREPARE, None)
+
+    def _repeat(self, problem: str, remedy: str) -> None:
+        if self._phase is Phase.MOVE or self._rows:
+            self._attempts += 1
+        if self._attempts >= ATTEMPTS:
+            movement = self._steps[self._to_do[0]].movement
+            raise RunError(
+                f"A repetition of {movement} was spoiled {ATTEMPTS} times, the last because "
+                f"{problem}; {remedy}."
+            )
+        self._enter(Phase.PREPARE, f"Once more, because {problem}{'; ' * bool(remedy)}{remedy}.")
+
+
+def _is_broken(samples: Samples, rate_hz: float) -> bool:
+    rows = np.flatnonzero(np.r_[True, is_present(samples), True])
+    gaps = np.diff(rows) - 1
+    return bool(
+        gaps.max() > MAX_BRIDGED_S * rate_hz or gaps.sum() > _MAX_MISSING_SHARE * len(samples)
+    )
+
+
+def _check_fit(spec: StreamSpec, needed: StreamSpec | None) -> None:
+    if not limits.MIN_RATE_HZ <= spec.rate_hz <= limits.MAX_RATE_HZ or (
+        len(spec.channels) > limits.MAX_CHANNELS
+    ):
+        raise MismatchError(
+            f"The sensor gives {len(spec.channels)} channels at {spec.rate_hz:g} Hz; a model needs "
+            f"at most {limits.MAX_CHANNELS}, at {limits.MIN_RATE_HZ} to {limits.MAX_RATE_HZ:,} Hz."
+        )
+    if needed is None:
+        return
+    is_unnamed = all(name.isdigit() for name in needed.channels)
+    if (
+        abs(spec.rate_hz - needed.rate_hz) > RATE_TOLERANCE * needed.rate_hz
+        or len(spec.channels) != len(needed.channels)
+        or not (is_unnamed or spec.channels == needed.channels)
+    ):
+        raise MismatchError(
+            f"This calibration needs {describe_channels(needed.channels)} at {needed.rate_hz:g} "
+            f"Hz, but the sensor gives {describe_channels(spec.channels)} at {spec.rate_hz:g} Hz; "
+            "use the same channels, or begin a new one."
+        )

@@ -1,0 +1,291 @@
+"""`streamd calibrate`."""
+
+import os
+import shlex
+from argparse import ArgumentParser, Namespace
+from contextlib import closing
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from streamd.cli.arguments import (
+    Commands,
+    add_command,
+    add_daemon_name,
+    add_json,
+    add_network,
+    daemon_name,
+)
+from streamd.cli.printing import print_fields, print_json, print_table, printable
+from streamd.cli.run import SOURCE_HELP
+from streamd.errors import StreamdError
+from streamd.runtime import LIVE_NAME
+
+if TYPE_CHECKING:
+    from streamd.calibration.folder import TakeFolder
+    from streamd.calibration.outcome import Report
+    from streamd.calibration.plan import Pace
+
+REPETITIONS = 4
+_PACE_HELP = {
+    "check": "how long the electrodes must be sound before the cues begin (default: 3)",
+    "countdown": "to relax before each repetition (default: 3)",
+    "hold": "of each repetition (default: 3)",
+    "reaction": "the least that is left unlabelled after a cue (default: 0.5)",
+}
+
+
+def add_commands(commands: Commands) -> None:
+    parser = add_command(commands, "calibrate", calibrate)
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="MODEL", help="the file to write"
+    )
+    parser.add_argument(
+        "--source", metavar="URI", help=f"{SOURCE_HELP} (default: that of the running daemon)"
+    )
+    what = parser.add_mutually_exclusive_group()
+    what.add_argument("--classes", metavar="A,B,...", help="the movements, as in rest,open,close")
+    what.add_argument("--update", metavar="MODEL", help="adapt this, with one repetition of each")
+    parser.add_argument("--rest-class", metavar="NAME", help="if it is not called rest")
+    parser.add_argument("--positions", metavar="A,B,...", help="of the arm, as in down,forward,up")
+    parser.add_argument(
+        "--repetitions", type=int, metavar="N", help=f"in each position (default: {REPETITIONS})"
+    )
+    add_recipe(parser)
+    parser.add_argument("--layout", choices=("ring",), help="if the electrodes circle the arm")
+    for name, text in _PACE_HELP.items():
+        parser.add_argument(f"--{name}-seconds", type=float, metavar="S", help=text)
+    again = parser.add_mutually_exclusive_group()
+    again.add_argument("--resume", action="store_true", help="go on after an interruption")
+    again.add_argument("--force", action="store_true", help="begin anew, and replace the model")
+    parser.add_argument("--yes", action="store_true", help="do not wait for Enter")
+    parser.add_argument(
+        "--accept-electrodes", action="store_true", help="go on despite faults in the check"
+    )
+    parser.add_argument("--use", action="store_true", help="give the new model to the daemon")
+    add_daemon_name(parser)
+    add_json(parser)
+    add_network(parser)
+
+
+def add_recipe(parser: ArgumentParser) -> None:
+    parser.add_argument("--recipe", metavar="NAME|FILE", help="default: responsive")
+
+
+def _pace_of(options: Namespace) -> "Pace":
+    from streamd.calibration.plan import Pace
+
+    given = {f"{name}_s": getattr(options, f"{name}_seconds") for name in _PACE_HELP}
+    return Pace(**{key: value for key, value in given.items() if value is not None})
+
+
+def recipe_of(options: Namespace) -> str:
+    """A file's path is made absolute, since it is stored."""
+    from streamd.model.recipe import recipe_names
+
+    recipe = options.recipe or "responsive"
+    is_file = recipe not in recipe_names() and os.path.lexists(recipe)
+    return str(Path(recipe).absolute()) if is_file else recipe
+
+
+def calibrate(options: Namespace) -> None:
+    """Cue a wearer through the movements, and fit a model.
+
+    It opens the sensor, or attaches to the daemon that has it and holds its controllers at stop.
+    Each take is saved as it ends, in a folder beside the model.
+    """
+    _check_output(options)
+    name = _find_daemon(options)
+    if options.use and not name:
+        raise StreamdError("No daemon reads this source; leave out --use, or start one first.")
+    folder = _resume(options) if options.resume else _begin(options)
+    if folder.missing:
+        _record(options, folder, name)
+    from streamd.calibration.outcome import fit  # Slow to import, so not before the first cue.
+    from streamd.client.requests import use_model
+
+    model, report = fit(folder, recipe_of(options) if options.recipe else None)
+    model.save(options.output)
+    if options.json:
+        print_json({"model": str(options.output), "takes": str(folder.path)} | asdict(report))
+    else:
+        _print_report(report, options.output, folder.path)
+    if name and options.use:
+        use_model(name, options.output.name, model.content)
+    if not options.json:
+        print(f"\n{printable(_next_step(options, name))}")
+
+
+def _check_output(options: Namespace) -> None:
+    from streamd.model.container import is_model_file
+
+    path: Path = options.output
+    if not os.path.lexists(path):
+        return
+    if not is_model_file(path):
+        raise StreamdError(f"{path} exists and is not a model; choose another name with -o.")
+    if not (options.force or options.resume):
+        raise StreamdError(f"{path} exists; choose another name with -o, or add --force.")
+
+
+def _find_daemon(options: Namespace) -> str | None:
+    """The name of the daemon to attach to, if any."""
+    from streamd.client.requests import request, running_daemons
+    from streamd.sources.uri import is_same_device
+
+    if options.name or options.config:
+        daemons = [request(daemon_name(options), "status")]
+    elif options.source:
+        daemons = [d for d in running_daemons() if is_same_device(d["source"], options.source)]
+    else:
+        daemons = [status for status in running_daemons() if status["name"] == LIVE_NAME]
+    if len(daemons) > 1:
+        names = ", ".join(status["name"] for status in daemons)
+        raise StreamdError(f"Several daemons read this source ({names}); choose one with --name.")
+    for status in daemons:
+        asked = options.source or status["source"]
+        if asked != status["source"] and not (
+            is_same_device(asked, status["source"]) and "?" not in asked
+        ):
+            raise StreamdError(
+                f"The daemon {status['name']!r} reads {status['source']}; leave out --source to "
+                "calibrate on that, or stop the daemon."
+            )
+        return str(status["name"])
+    if not (options.source or options.resume):
+        raise StreamdError(
+            f"There is no source, and no daemon named {LIVE_NAME!r}; give --source, or a "
+            "daemon's --name."
+        )
+    return None
+
+
+def _begin(options: Namespace) -> "TakeFolder":
+    from streamd.calibration.folder import TakeFolder, folder_for, has_takes
+    from streamd.calibration.plan import Plan, find_rest
+    from streamd.model import load_model
+    from streamd.stream import split_names
+
+    path = folder_for(options.output)
+    if has_takes(path) and not options.force:
+        raise StreamdError(
+            f"{path} has takes already; add --resume to go on with them, or --force to begin anew."
+        )
+    original = load_model(options.update) if options.update else None
+    if original:
+        if options.recipe or options.layout or options.rest_class:
+            raise StreamdError(
+                "An update keeps the model's recipe, layout and rest class; leave those flags out."
+            )
+        classes, rest, repetitions = original.classes, original.rest_class, 1
+    elif options.classes:
+        classes = tuple(split_names(options.classes))
+        rest, repetitions = find_rest(classes, options.rest_class), REPETITIONS
+    else:
+        raise StreamdError("There are no movements; name them, as in --classes rest,open,close.")
+    plan = Plan(
+        classes,
+        rest,
+        repetitions if options.repetitions is None else options.repetitions,
+        tuple(split_names(options.positions)),
+        _pace_of(options),
+        recipe_of(options),
+        options.layout,
+    )
+    return TakeFolder.create(path, plan, original)
+
+
+def _resume(options: Namespace) -> "TakeFolder":
+    from streamd.calibration.folder import TakeFolder, folder_for
+    from streamd.stream import split_names
+
+    folder = TakeFolder(folder_for(options.output))
+    plan = folder.plan
+    for flag, given, stored in (
+        ("--classes", options.classes and tuple(split_names(options.classes)), plan.classes),
+        (
+            "--positions",
+            options.positions and tuple(split_names(options.positions)),
+            plan.positions,
+        ),
+        ("--repetitions", options.repetitions, plan.repetitions),
+        ("--layout", options.layout, plan.layout),
+        ("--update", bool(options.update), folder.original() is not None),
+    ):
+        if given and given != stored:
+            raise StreamdError(
+                f"The calibration in {folder.path} was begun with another {flag}; leave the flag "
+                "out, or begin anew with --force."
+            )
+    return folder
+
+
+def _record(options: Namespace, folder: "TakeFolder", name: str | None) -> None:
+    from streamd import liblsl
+    from streamd.calibration.feeds import DaemonFeed, SensorFeed, collect
+    from streamd.calibration.session import Session
+    from streamd.cli.cueing import Terminal
+    from streamd.sources import open_source
+
+    terminal = Terminal(options.json, options.yes, options.accept_electrodes)
+    session = Session(folder, terminal.is_attended)
+    feed: DaemonFeed | SensorFeed
+    if name:
+        feed = DaemonFeed(name, "calibration")
+        terminal.say(f"Attached to the daemon {name!r}, whose controllers are held at stop.")
+    elif options.source:
+        if options.source.lower().startswith("lsl:"):
+            liblsl.load(network=bool(options.network))
+        feed = SensorFeed(open_source(options.source, folder.needed()))
+    else:
+        raise StreamdError("There are takes still to be made; give --source, or a daemon's --name.")
+    try:
+        with closing(feed), terminal:
+            collect(session, feed, lambda: terminal.show(session))
+    except (StreamdError, KeyboardInterrupt):
+        if (cue := session.cue).done:
+            terminal.say(
+                f"{cue.done} of {cue.total} takes are saved in {folder.path}; "
+                "add --resume to go on."
+            )
+        if name:
+            terminal.say(f"Controllers stay held until then, or `streamd release{_naming(name)}`.")
+        raise
+    if isinstance(feed, DaemonFeed):
+        feed.release()
+    terminal.say("That was the last. Training ...")
+
+
+def _print_report(report: "Report", model: Path, takes: Path) -> None:
+    before, after = report.balanced_accuracy_before, report.balanced_accuracy
+    print()
+    print_fields(
+        [
+            ("Saved", f"{model}, with its takes in {takes}"),
+            ("Held-out accuracy", f"{after:.1%}") if before is None else
+            ("Accuracy", f"{before:.1%} before the update and {after:.1%} after, on the new takes"),
+            ("Delay", f"{report.delay_ms:.0f} ms"),
+        ]
+    )  # fmt: skip
+    if report.confusion:
+        print()
+        rows = zip(report.classes, report.confusion, strict=True)
+        print_table(
+            ["cued \\ decoded", *report.classes],
+            ([name, *(f"{n / max(sum(row), 1):.0%}" for n in row)] for name, row in rows),
+        )
+    if report.advice:
+        print("", *map(printable, report.advice), sep="\n")
+
+
+def _next_step(options: Namespace, name: str | None) -> str:
+    path = shlex.quote(str(options.output))
+    if name and options.use:
+        return f"The daemon runs it now. To undo that: streamd use --back{_naming(name)}"
+    if name:
+        return f"To run it: streamd use {path}{_naming(name)}"
+    return f"To run it: streamd run --model {path} --source {shlex.quote(options.source or 'URI')}"
+
+
+def _naming(name: str) -> str:
+    return "" if name == LIVE_NAME else f" --name {shlex.quote(name)}"

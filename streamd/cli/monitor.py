@@ -1,0 +1,68 @@
+"""`streamd monitor`."""
+
+import os
+import sys
+from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
+from contextlib import closing, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from streamd.cli.arguments import Commands, add_command, add_daemon_name, daemon_name
+from streamd.cli.calibrate import add_recipe, recipe_of
+from streamd.cli.printing import printable
+
+if TYPE_CHECKING:
+    from streamd.monitor.actions import Monitor
+
+_NICENESS = 5
+
+
+def add_commands(commands: Commands) -> None:
+    parser = add_command(commands, "monitor", monitor)
+    add_daemon_name(parser)
+    add_port(parser)
+    parser.add_argument(
+        "--models",
+        type=Path,
+        metavar="DIR",
+        help="for models, takes and test results (default: ~/.local/share/streamd)",
+    )
+    add_recipe(parser)
+
+
+def add_port(parser: ArgumentParser) -> None:
+    parser.add_argument("--port", type=int, help="on 127.0.0.1 (default: 8642 if it is free)")
+
+
+def monitor(options: Namespace) -> None:
+    """Serve a web page that shows a running daemon, and fits and tests its model."""
+    from streamd.daemon.signals import catch_signals
+    from streamd.model.recipe import load_recipe
+    from streamd.monitor.actions import Monitor
+    from streamd.monitor.library import Library, default_folder
+
+    name, recipe = daemon_name(options), recipe_of(options)
+    load_recipe(recipe)
+    if hasattr(os, "nice"):  # Drawing and training should give way to the daemon.
+        with suppress(OSError):
+            os.nice(_NICENESS)
+    library = Library(options.models or default_folder())
+    with (
+        catch_signals(hangup_reloads=False) as requests,
+        closing(Monitor(name, library, recipe)) as served,
+    ):
+        serve(served, options.port, lambda: not requests.stop)
+    if served.activities.is_cueing:
+        print("The controllers stay held at stop until `streamd release`.")
+
+
+def serve(served: "Monitor", port: int | None, keep_going: Callable[[], bool]) -> None:
+    from streamd.monitor.server import Server, listen
+
+    with listen(port) as listener:
+        server = Server(served, listener)
+        print(f"Models are kept in {printable(served.library.path)}.", file=sys.stderr)
+        print("Open this address in a browser, and keep it private. Ctrl-C ends.", file=sys.stderr)
+        print(server.address, flush=True)
+        server.run(keep_going)

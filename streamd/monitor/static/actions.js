@@ -1,0 +1,36 @@
+// Asks the monitor for something, and shows its refusal.
+
+import { $ } from "./dom.js";
+import { quoted } from "./format.js";
+import { send } from "./link.js";
+
+const underWay = new Set();
+
+// A second click while the first is under way is dropped, so "Go back" cannot go back twice.
+export async function act(action) {
+  const key = JSON.stringify(action);
+  if (underWay.has(key)) return;
+  underWay.add(key);
+  $("refusal").hidden = true;
+  try {
+    await send(action);
+  } catch (error) {
+    $("refusal-text").textContent = quoted(error.message);
+    $("refusal").hidden = false;
+    $("refusal").scrollIntoView({ block: "center" });
+  } finally {
+    underWay.delete(key);
+  }
+}
+
+export function onClick(id, action) {
+  $(id).addEventListener("click", (event) => {
+    if (event.detail <= 1) act(action());
+  });
+}
+
+// Some buttons turn into their opposite, so neither a double click nor a held key counts twice.
+addEventListener("keydown", (event) => {
+  if (event.repeat && event.key === "Enter") event.preventDefault();
+});
+$("refusal-close").addEventListener("click", () => ($("refusal").hidden = true));

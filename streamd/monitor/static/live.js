@@ -1,0 +1,90 @@
+// The live view.
+
+import { drawBars, drawElectrodes } from "./bars.js";
+import { $, changed, fillList, setText } from "./dom.js";
+import { amount, modelName, percent } from "./format.js";
+import { Hand } from "./hand.js";
+import { drawHistory, drawNothing, drawSpectrum, drawTraces } from "./plots.js";
+import { poseOf, RELAXED } from "./poses.js";
+import { Target } from "./target.js";
+
+const SHOWN_CHANNELS = 8;
+const SPECTRUM_EVERY = 4;
+let follower;
+let frames = 0;
+
+export const firstChannel = () => Number($("channels").value);
+
+export function drawLive({ daemon, command, electrodes = [], history, traces }) {
+  const classes = daemon?.model?.classes ?? [];
+  const absent = daemon ? "No signal" : "Not live";
+  drawCommand(daemon, command, classes);
+  drawElectrodes($("electrodes"), electrodes, absent);
+  offerChannels(electrodes.map(({ name }) => name));
+  if (history) drawHistory($("history"), history, classes);
+  else drawNothing($("history"), absent);
+  for (const name of ["raw", "filtered"]) {
+    setText($(`${name}-range`), traces ? `±${amount(traces[name].range)} ${traces.unit}` : "");
+    if (traces) drawTraces($(name), traces, traces[name]);
+    else drawNothing($(name), absent);
+  }
+  if (!traces) drawNothing($("spectrum"), absent);
+  else if (frames++ % SPECTRUM_EVERY === 0) drawSpectrum($("spectrum"), traces.spectrum);
+  fillList($("link"), daemon ? linkFacts(daemon) : [["Daemon", absent]]);
+}
+
+function drawCommand(daemon, command, classes) {
+  const { sent = "unknown", label = "stop", speed = 0, probabilities } = command ?? {};
+  const isStopped = !command || sent === "stop";
+  setText($("model-name"), daemon?.model ? modelName(daemon.model.name) : "");
+  setText($("label"), sent);
+  // Between two movements a stop is routine, and should not make the card flash.
+  const isUnclear = command?.state === "rejected";
+  $("label").className = isStopped && !isUnclear ? "stop" : "";
+  const withheld = command && label !== sent ? `Without the hold: ${label}` : "";
+  setText($("decoded"), isUnclear ? "The movement is unclear" : withheld);
+  const shown = isStopped ? 0 : speed;
+  drawBars($("speed"), [{ name: "Speed", share: shown, value: command ? percent(shown) : "–" }]);
+  const best = Math.max(...(probabilities ?? []));
+  const rows = classes.map((name, index) => {
+    const share = probabilities?.length === classes.length ? probabilities[index] : null;
+    return { name, share: share ?? 0, value: share === null ? "–" : percent(share), className: share === best ? "best" : "" };
+  });
+  drawBars($("probabilities"), rows, daemon ? "No model" : "Not live");
+
+  const movements = classes.filter((name) => name !== daemon.rest_class);
+  if (changed($("follower"), movements)) {
+    const poses = new Set(movements.map(poseOf));
+    follower = poses.size === movements.length && !poses.has(null) ? new Hand() : new Target(movements);
+    $("follower").replaceChildren(follower.svg);
+  }
+  $("follower").classList.toggle("stopped", isStopped && !isUnclear);
+  if (isStopped) return;
+  const isMoving = movements.includes(label);
+  const goal = follower instanceof Hand ? (isMoving ? poseOf(label) : RELAXED) : label;
+  follower.approach(goal, isMoving ? 0.05 + 0.3 * speed : 0.25);
+}
+
+function offerChannels(names) {
+  if (!names.length || !changed($("channels"), names)) return;
+  const options = [];
+  for (let first = 0; first < names.length; first += SHOWN_CHANNELS) {
+    const group = names.slice(first, first + SHOWN_CHANNELS);
+    options.push(new Option(`${group[0]} to ${group.at(-1)}`, first));
+  }
+  $("channels").replaceChildren(...options);
+  $("channels").hidden = options.length < 2;
+}
+
+function linkFacts({ latency_ms: latency, counts, model, battery, device }) {
+  const missed = counts.lost_samples + counts.stale_samples;
+  const charge = battery && (battery.volts ? `${battery.volts.toFixed(2)} V` : `${Math.round(battery.percent)}%`);
+  return [
+    ["Latency", latency ? `${latency.p50.toFixed(1)} ms typical, 99% within ${latency.p99.toFixed(1)} ms` : "–"],
+    ["Model’s delay", model ? `${Math.round(model.delay_ms)} ms` : "–"],
+    ["Samples lost", `${missed.toLocaleString()} (${percent(missed / Math.max(counts.samples + missed, 1), 2)})`],
+    ["Interruptions", `time-outs ${counts.timeouts}, gaps ${counts.long_gaps}, reconnections ${counts.reconnections}`],
+    ["Sensor", device?.replace(/ at \/.*/, "") ?? "not connected"],
+    ...(charge ? [["Battery", `${charge} on connecting`]] : []),
+  ];
+}

@@ -1,0 +1,57 @@
+// The large cues of a calibration or a Motion Test.
+
+import { act, onClick } from "./actions.js";
+import { drawElectrodes } from "./bars.js";
+import { $, setText } from "./dom.js";
+import { Hand } from "./hand.js";
+import { poseOf, RELAXED } from "./poses.js";
+
+const LONG_NAME = 11;
+const hand = new Hand();
+$("cue-figure").append(hand.svg);
+
+// The lines above, in and below the large type.
+function words({ phase, movement, position }, isRest) {
+  const arm = position ? `Position: ${position}` : "";
+  return {
+    waiting: ["", "Waiting for signal", "The cues go on when it is back."],
+    check: [arm, "Electrode check", "Each bar should be low at rest, and rise when the muscles under it contract."],
+    prepare: [arm, "Relax", `Next: ${movement}`],
+    move: ["Now", movement, isRest ? "Stay relaxed" : "Hold it"],
+  }[phase];
+}
+
+export function drawStage({ activity, alert, command }) {
+  const { kind, cue, electrodes = [], is_ready: isReady, rest_class: rest } = activity;
+  const isTest = kind === "test";
+  const [lead, main, next] = words(cue, cue.movement === rest) ?? ["", "", ""];
+  const isTimed = cue.phase === "prepare" || cue.phase === "move";
+  setText($("stage-title"), isTest ? "Motion Test" : "Calibration");
+  setText($("stage-count"), `${isTest ? "Trial" : "Repetition"} ${Math.min(cue.done + 1, cue.total)} of ${cue.total}`);
+  $("cue").className = cue.phase;
+  setText($("cue-lead"), lead);
+  setText($("cue-main"), main);
+  $("cue-main").className = main.length > LONG_NAME ? "long" : "";
+  setText($("cue-next"), next);
+  $("cue-timer").hidden = cue.phase === "waiting";
+  $("cue-fill").style.transform = `scaleX(${cue.share})`;
+  setText($("cue-left"), isTimed ? String(Math.ceil(cue.left_s) || "") : isReady ? "✓" : "");
+  setText($("cue-decoded"), isTest && isTimed && command ? `Decoded: ${command.label}` : "");
+  setText($("cue-note"), cue.note ?? "");
+  $("cue-note").hidden = !cue.note || (cue.phase === "waiting" && alert.level === "fault");
+
+  const pose = cue.phase === "move" && cue.movement !== rest ? poseOf(cue.movement) : RELAXED;
+  $("cue-figure").hidden = !isTimed;
+  $("cue-figure").style.visibility = pose ? "" : "hidden";
+  hand.approach(pose ?? RELAXED, 0.6);
+
+  drawElectrodes($("cue-electrodes"), electrodes);
+  $("proceed").hidden = cue.phase !== "check";
+  $("proceed").disabled = !isReady;
+  $("accept").hidden = cue.phase !== "check" || !cue.note;
+}
+
+for (const word of ["proceed", "accept", "cancel"]) onClick(word, () => ({ action: "order", word }));
+addEventListener("keydown", ({ key }) => {
+  if (key === "Escape" && !$("stage").hidden) act({ action: "order", word: "cancel" });
+});

@@ -1,0 +1,138 @@
+"""Follows a daemon on a thread, through its restarts, and keeps what the page shows of it."""
+
+import math
+import time
+from collections import deque
+from contextlib import closing, suppress
+from threading import Event, Lock, Thread
+from typing import Any
+
+from streamd.calibration.electrodes import Electrode, complaint
+from streamd.client.requests import Status
+from streamd.client.tap import Sent
+from streamd.client.viewer import Update, Viewer
+from streamd.decision import STOP
+from streamd.errors import StreamdError
+from streamd.model import Model
+from streamd.monitor import alerts
+from streamd.monitor.scope import Scope
+from streamd.stream import Chunk, StreamSpec
+
+HISTORY_S = 15.0
+# Twice the time after which a controller stops by itself.
+_SILENT_S = 1.0
+_RETRY_S = 0.5
+_EXAMINE_S = 0.2
+_MESSAGES_KEPT = 3000
+
+
+class Watch:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._lock, self._closing = Lock(), Event()
+        self._problem = "Looking for it."
+        self._status: Status = {}
+        self._scope: Scope | None = None
+        self._messages: deque[Sent] = deque(maxlen=_MESSAGES_KEPT)
+        self._heard_s = self._examined_s = -math.inf
+        self._electrodes: list[Electrode] = []
+        self.model: Model | None = None
+        self._thread = Thread(target=self._follow, name="watch", daemon=True)
+        self._thread.start()
+
+    @property
+    def model_name(self) -> str | None:
+        name: str | None = (self._status.get("model") or {}).get("name")
+        return name
+
+    def close(self) -> None:
+        self._closing.set()
+        self._thread.join()
+
+    def frame(self, first_channel: int | None, is_busy: bool) -> dict[str, Any]:
+        """Everything about the daemon. With no `first_channel` the signal is left out."""
+        with self._lock:
+            now_s, status, scope = time.monotonic(), self._status, self._scope
+            if not (status and self._messages) or now_s - self._heard_s > _SILENT_S:
+                return {"alert": alerts.no_daemon(self._problem), "daemon": None}
+            scope = scope if scope and now_s - scope.last_s < _SILENT_S else None
+            if scope is None or now_s - self._examined_s > _EXAMINE_S:
+                self._electrodes, self._examined_s = scope.electrodes() if scope else [], now_s
+            electrodes = _with_faults(self._electrodes, status)
+            complaints = [e["complaint"] for e in electrodes if e["complaint"]]
+            latest, model = self._messages[-1], self.model
+            sos = model.front_end.sos if model else None
+            wants_signal = first_channel is not None
+            return {
+                "alert": alerts.describe(latest.message.state, status, complaints, is_busy),
+                "daemon": status | {"rest_class": model.rest_class if model else None},
+                "command": _command(latest),
+                "electrodes": electrodes,
+                "history": self._history(now_s) if wants_signal else None,
+                "traces": scope.traces(first_channel or 0, sos) if scope and wants_signal else None,
+            }
+
+    def _history(self, now_s: float) -> dict[str, Any]:
+        """Each message's age, label and speed as decoded, and whether it was withheld."""
+        rows = []
+        for sent in self._messages:
+            if (age_s := now_s - sent.message.time_s) < HISTORY_S:
+                decision = sent.withheld or sent.message.decision
+                label, speed = (decision.label, decision.speed) if decision else (STOP, 0.0)
+                rows.append((round(age_s, 2), label, round(speed, 2), sent.withheld is not None))
+        return {"seconds": HISTORY_S, "rows": rows}
+
+    def _follow(self) -> None:
+        while not self._closing.is_set():
+            try:
+                with closing(Viewer(self.name)) as viewer:
+                    self.model, self._problem = None, "It has fallen silent."
+                    while not self._closing.is_set():
+                        update = viewer.read()
+                        with self._lock:
+                            self._status = viewer.status
+                            self._take(update)
+            except StreamdError as error:
+                with self._lock:
+                    self._status, self._problem = {}, str(error)
+                self._closing.wait(_RETRY_S)
+
+    def _take(self, update: Update) -> None:
+        if update.model is not None:
+            self.model = None
+            with suppress(StreamdError):
+                self.model = Model.from_content(update.model, "The running model")
+        for event in update.events:
+            if isinstance(event, StreamSpec):
+                if self._scope is None or self._scope.spec != event:
+                    self._scope = Scope(event)
+            elif isinstance(event, Chunk):
+                if self._scope:
+                    self._scope.add(event)
+            else:
+                self._messages.append(event)
+                self._heard_s = time.monotonic()
+
+
+def _command(sent: Sent) -> dict[str, Any]:
+    decision = sent.withheld or sent.message.decision
+    return {
+        "sent": sent.message.label,
+        "state": sent.message.state,
+        "label": decision.label if decision else STOP,
+        "speed": decision.speed if decision else 0.0,
+        "probabilities": decision.probabilities if decision else None,
+    }
+
+
+def _with_faults(electrodes: list[Electrode], status: Status) -> list[dict[str, Any]]:
+    """The model's own verdict on a channel comes first, since that is what stops the hand."""
+    verdicts = status.get("channel_faults") or []
+    rows = []
+    for number, electrode in enumerate(electrodes):
+        row = electrode.for_display()
+        if number < len(verdicts) and (verdict := verdicts[number])["fault"]:
+            row["fault"] = verdict["fault"]
+            row["complaint"] = complaint(electrode.name, verdict["fault"], verdict["remedy"])
+        rows.append(row)
+    return rows
