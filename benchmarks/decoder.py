@@ -30,12 +30,10 @@ RUNS = [
     ("fingers", None, False),
     ("bitalino-rps", None, False),
     ("myo-sessions", None, False),
-    ("shift", None, False),
-    ("3dc", "ring", False),
-    ("myo-sessions", "ring", False),
     ("shift", "ring", False),
-    ("shift", None, True),
     ("shift", "ring", True),
+    ("myo-sessions", "any", False),
+    ("shift", "any", False),
 ]
 
 
@@ -79,6 +77,7 @@ def run_subject(folder, layout, recalibrated):
         "false commanded": scores.false_activations_per_minute or 0,
         "recall predicted": 100 * np.mean([own.recall for own in movements]),
         "recall commanded": 100 * np.mean([own.commanded for own in movements]),
+        "rings": float(model.ring),
         "seconds": seconds,
     }
 

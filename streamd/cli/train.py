@@ -47,8 +47,8 @@ def add_recipe_changes(parser: ArgumentParser) -> None:
     parser.add_argument("--rest-class", metavar="NAME", help="if it is not called rest")
     parser.add_argument(
         "--layout",
-        choices=("ring",),
-        help="the channels go round the arm in order, so tolerate a turned armband or socket",
+        choices=("ring", "any"),
+        help="ring: the channels go round the arm in order, so tolerate a turned armband or socket",
     )
 
 

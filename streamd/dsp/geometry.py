@@ -12,6 +12,12 @@ TURNS = np.arange(-3, 4) / 16
 """The turns that a ring tolerates, as shares of the circle: up to 67.5 degrees each way."""
 
 
+def turn_weights(turns: Floats) -> Floats:
+    """How likely each turn is, up to a factor: a bell with a standard deviation of 45 degrees."""
+    weights: Floats = np.exp(-0.5 * (8 * turns) ** 2)
+    return weights
+
+
 def channel_groups(count: int) -> list[Ints]:
     """Groups small enough for a covariance. They interleave, so that each goes round a ring."""
     groups = math.ceil(count / _MAX_GROUP)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from streamd.arrays import Floats
-from streamd.dsp.geometry import turned
+from streamd.dsp.geometry import TURNS, turned
 from streamd.model.parts import Record, require, require_array
 
 
@@ -31,7 +31,7 @@ class Patterns(Record, frozen=True):
         require((self.variances > 0).all(), "a pattern's variance is not positive")
 
 
-def effort_table(speed: Speed, patterns: Patterns, turns: Floats) -> Floats:
+def effort_table(speed: Speed, patterns: Patterns) -> Floats:
     """What `kernels.weigh_effort` needs: (classes, turns, 3, channels)."""
     unturned = np.stack([patterns.means, patterns.variances, speed.weights], axis=1)
-    return np.ascontiguousarray(np.stack([turned(unturned, turn) for turn in turns], axis=1))
+    return np.ascontiguousarray(np.stack([turned(unturned, turn) for turn in TURNS], axis=1))

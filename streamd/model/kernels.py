@@ -8,6 +8,9 @@ from streamd.arrays import Floats, Ints
 from streamd.jit import helper, kernel
 
 TINY_ACTIVITY = 1e-30
+_MIN_TURN_LIKELIHOOD = 0.01
+# In log odds. It bounds how long a real turn takes to be believed, at about two seconds of effort.
+_MAX_TURN_EVIDENCE = 20.0
 
 
 @kernel("void(f8[::1], f8[::1], f8[::1])")
@@ -226,25 +229,67 @@ def add_bend(
 
 
 @kernel("void(f8[::1], f8[::1])")
-def drain_turns(scores: Floats, out: Floats) -> None:
-    """Each class's probability over all its turns. It leaves the scores at zero."""
-    _softmax(scores)
-    turns = len(scores) // len(out)
+def drain(scores: Floats, out: Floats) -> None:
+    """The softmax of the scores, which it leaves at zero."""
     for k in range(len(out)):
-        out[k] = min(scores[k * turns : (k + 1) * turns].sum(), 1.0)
-    scores[:] = 0.0
+        out[k], scores[k] = scores[k], 0.0
+    _softmax(out)
 
 
-@kernel("Tuple((i8, f8, f8))(f8[::1], f8[::1], i8[::1], f8[:, :, :, ::1], f8[::1], f8[::1])")
+@kernel("void(f8[::1], f8[::1], f8, f8, i8, f8[::1], i8[::1], f8[::1])")
+def mix_turns(
+    joint: Floats,
+    prior: Floats,
+    pace: float,
+    memory: float,
+    rest: int,
+    evidence: Floats,
+    likeliest: Ints,
+    out: Floats,
+) -> None:
+    """Mix the unturned probabilities in `out` with those of each turn, as likely as it is.
+
+    `joint` holds scores (classes, turns), and is left at zero. `evidence` is each turn's log odds.
+    """
+    turns, classes = len(prior), len(out)
+    _softmax(joint)
+    moving = 1 - joint[rest * turns : (rest + 1) * turns].sum() if rest >= 0 else 1.0
+    total = top = 0.0
+    for turn in range(turns):
+        likelihood = joint[turn::turns].sum()
+        odds = prior[turn] * math.exp(evidence[turn])
+        if turn == turns // 2:
+            for k in range(classes):
+                joint[k * turns + turn] = likelihood * out[k]
+        for k in range(classes):
+            joint[k * turns + turn] *= odds
+        total += odds * likelihood
+        if odds * likelihood > top:
+            top, likeliest[0], likeliest[1] = odds * likelihood, turn, turn + 1
+        # The floor keeps one odd window from outweighing many.
+        gained = moving * pace * math.log(likelihood + _MIN_TURN_LIKELIHOOD)
+        evidence[turn] = memory * evidence[turn] + gained
+    strongest = evidence.max()
+    for turn in range(turns):
+        evidence[turn] = max(evidence[turn] - strongest, -_MAX_TURN_EVIDENCE)
+    for k in range(classes):
+        out[k] = min(joint[k * turns : (k + 1) * turns].sum() / total, 1.0)
+    joint[:] = 0.0
+
+
+@kernel(
+    "Tuple((i8, f8, f8))(f8[::1], f8[::1], i8[::1], i8[::1], f8[:, :, :, ::1], f8[::1], f8[::1])"
+)
 def weigh_effort(
     probabilities: Floats,
     activity: Floats,
     left_out: Ints,
+    turn_range: Ints,
     table: Floats,
     bias: Floats,
     logs: Floats,
 ) -> tuple[int, float, float]:
-    """As `best_class`, and the novelty, at the turn where the class's pattern fits best.
+    """As `best_class`, and the novelty, at the turn in range where the class's pattern fits best.
 
     A channel that is left out is taken to follow that pattern.
     """
@@ -252,12 +297,9 @@ def weigh_effort(
     for c in range(len(activity)):
         logs[c] = math.log(activity[c] + TINY_ACTIVITY)
     novelty, strength = math.inf, 0.0
-    for turn in range(table.shape[1]):
-        pattern, variances, weights = (
-            table[best, turn, 0],
-            table[best, turn, 1],
-            table[best, turn, 2],
-        )
+    for turn in range(turn_range[0], turn_range[1]):
+        own = table[best, turn]
+        pattern, variances, weights = own[0], own[1], own[2]
         level = distance = 0.0
         for c in range(len(activity)):
             level += 0.0 if left_out[c] else (logs[c] - pattern[c]) / used

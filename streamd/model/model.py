@@ -299,6 +299,10 @@ class Model(Record, frozen=True, eq=False, dict=True):
             file.write(content)
 
 
+def rest_index(model: Model) -> int | None:
+    return model.classes.index(model.rest_class) if model.rest_class else None
+
+
 def spare_indices(model: Model) -> tuple[int, ...]:
     classifier = model.stages[-1]
     return classifier.spare if isinstance(classifier, RobustLda) else ()

@@ -7,12 +7,27 @@ import msgspec
 import numpy as np
 
 from streamd.arrays import Floats, Ints
+from streamd.dsp.geometry import TURNS
 
 # An upper bound also keeps out infinity and NaN.
 NonNegative = Annotated[float, msgspec.Meta(ge=0, le=1e9)]
 Positive = Annotated[float, msgspec.Meta(gt=0, le=1e9)]
 Count = Annotated[int, msgspec.Meta(ge=0, le=10**9)]
 Step = Callable[[], None]
+
+
+class Wear:
+    """How the electrodes sit just now, in arrays that a pipeline's kernels share."""
+
+    def __init__(self, left_out: Ints, ring: bool = False) -> None:
+        self.left_out = left_out
+        """1 for each channel that is to be ignored."""
+        self.turn_evidence: Floats = np.zeros(len(TURNS))
+        unturned = len(TURNS) // 2
+        self.turn_range: Ints = np.array(
+            [0, len(TURNS)] if ring else [unturned, unturned + 1], np.int64
+        )
+        """The slice of `TURNS` that may hold."""
 
 
 class Record(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -38,8 +53,8 @@ class StagePart(Part, frozen=True):
         """Calls that compute `out` from whatever `row` holds when they are made."""
         raise NotImplementedError
 
-    def bind(self, row: Floats, out: Floats, left_out: Ints) -> list[Step]:
-        """The same, for a stage that must know which channels are left out at the time."""
+    def bind(self, row: Floats, out: Floats, wear: Wear) -> list[Step]:
+        """The same, for a stage that depends on how the electrodes sit at the time."""
         return self.start(row, out)
 
     def names(self, inputs: list[str]) -> list[str]:

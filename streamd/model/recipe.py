@@ -161,7 +161,7 @@ class Recipe(Record, frozen=True, kw_only=True):
     window_ms: Milliseconds | None = None
     """In place of `window_samples`, to suit any rate. It is rounded down, like `hop_ms`."""
     hop_ms: Milliseconds | None = None
-    layout: Literal["any", "ring"] = "any"
+    layout: Literal["any", "ring", "auto"] = "any"
     filters: Annotated[tuple[Filter, ...], Meta(max_length=5)] = ()
     vmd: Vmd | None = None
     features: Annotated[tuple[Feature, ...], Meta(min_length=1, max_length=64)]
@@ -178,7 +178,7 @@ class Recipe(Record, frozen=True, kw_only=True):
         )
         covariances = sum(isinstance(feature, Covariance) for feature in self.features)
         require(covariances <= (not self.vmd), "covariance can be used once, and not with vmd")
-        require(not (self.vmd and self.layout == "ring"), "vmd cannot be used with a ring layout")
+        require(not (self.vmd and self.layout != "any"), "vmd cannot be used with a ring layout")
         require(
             not isinstance(self.classifier, RobustLdaSettings)
             or not (self.vmd or self.projections or self.context != ContextSettings()),

@@ -1,17 +1,34 @@
 """The classifier that copes with a channel left out and with a turned ring of electrodes."""
 
+import math
+from functools import partial
+
 import numpy as np
 
-from streamd.arrays import Floats, Ints
-from streamd.dsp.geometry import TURNS, channel_groups
+from streamd.arrays import Floats
+from streamd.dsp.geometry import TURNS, channel_groups, turn_weights
 from streamd.limits import MAX_CHANNELS
 from streamd.model import kernels
 from streamd.model.classifiers import Layer
-from streamd.model.parts import Count, NonNegative, Record, StagePart, Step, require, require_array
+from streamd.model.parts import (
+    Count,
+    NonNegative,
+    Positive,
+    Record,
+    StagePart,
+    Step,
+    Wear,
+    require,
+    require_array,
+)
+
+_UNTURNED_SHARE = 0.9
+# This much signal counts as one independent look at the turn, and evidence fades over this long.
+_EVIDENCE_S, _MEMORY_S = 0.5, 25.0
 
 
 class Expert(Record, frozen=True):
-    """Linear scores, one for each class at each turn, from the features of a group of channels."""
+    """Linear scores, from the features of a group of channels."""
 
     whole: Layer
     without: tuple[Layer | None, ...]
@@ -27,18 +44,25 @@ class Bend(Record, frozen=True):
     weights: Floats
 
 
-class RobustLda(StagePart, frozen=True, tag="robust-lda"):
-    """Adds up its experts' scores, takes a softmax over classes and turns, and sums over turns."""
+class RobustLda(StagePart, frozen=True, kw_only=True, tag="robust-lda"):
+    """A softmax of the sum of its experts' scores.
+
+    On a ring, the `turned` experts score each class at each of `TURNS`. That gives the odds of
+    each turn, which are gathered slowly, and the classes' probabilities at any turn but none.
+    """
 
     channel_count: Count
-    turns: Count
     experts: tuple[Expert, ...]
-    bend: Bend | None = None
+    turned: tuple[Expert, ...]
+    bend: Bend | None
     """It applies only while no channel is left out."""
-    shrinkage: NonNegative = 0.0
+    rest: Count | None
+    """The class that says nothing of the turn, since noise stays with the electrodes."""
+    hop_s: Positive
+    shrinkage: NonNegative
     """Like the next two, it tells how the fit went, and has no part in a decision."""
-    gain_spread: NonNegative = 0.0
-    held_out_accuracy: NonNegative = 0.0
+    gain_spread: NonNegative
+    held_out_accuracy: NonNegative
 
     gives_probabilities = True
 
@@ -52,41 +76,57 @@ class RobustLda(StagePart, frozen=True, tag="robust-lda"):
     def check(self, inputs: int) -> int:
         count = self.channel_count
         require(1 <= count <= MAX_CHANNELS and not inputs % count, "the channel count is invalid")
-        groups = channel_groups(count)
-        require(len(self.experts) == len(groups), "the experts do not fit the channels")
-        scores = self.experts[0].whole.bias.size
-        require(self.turns in (1, len(TURNS)) and not scores % self.turns, "the turns are invalid")
-        for group, expert in zip(groups, self.experts, strict=True):
-            require(len(expert.without) == len(group), "an expert does not fit its channels")
-            for layer in filter(None, (expert.whole, *expert.without)):
-                require_array("an expert's bias", layer.bias, scores)
-                width = inputs // count * len(group)
-                require_array("an expert's weights", layer.weights, scores, width)
+        require(self.experts, "there are no experts")
+        classes = self.experts[0].whole.bias.size
+        require((self.rest or 0) < classes, "the rest class is not a class")
+        self._check_experts(self.experts, inputs, classes)
+        if self.turned:
+            self._check_experts(self.turned, inputs, classes * len(TURNS))
         if bend := self.bend:
-            rank, centres = bend.projection.size // inputs, bend.weights.size // max(scores, 1)
+            rank, centres = bend.projection.size // inputs, bend.weights.size // classes
             require_array("the bend's mean", bend.mean, inputs)
             require_array("the bend's projection", bend.projection, rank, inputs)
             require_array("the bend's centres", bend.centres, centres, rank)
-            require_array("the bend's weights", bend.weights, scores, centres)
-        return scores // self.turns
+            require_array("the bend's weights", bend.weights, classes, centres)
+        return classes
 
-    def bind(self, row: Floats, out: Floats, left_out: Ints) -> list[Step]:
-        scores, places = np.zeros(len(out) * self.turns), np.arange(len(row))
-        plans = []
-        for group, expert in zip(channel_groups(self.channel_count), self.experts, strict=True):
-            layers = [expert.whole, *(layer or expert.whole for layer in expert.without)]
-            inputs = places.reshape(-1, self.channel_count)[:, group].flatten()
-            weights, bias = [layer.weights for layer in layers], [layer.bias for layer in layers]
-            plans.append((group, inputs, np.array(weights), np.array(bias), np.zeros(len(inputs))))
+    def _check_experts(self, experts: tuple[Expert, ...], inputs: int, scores: int) -> None:
+        groups = channel_groups(self.channel_count)
+        require(len(experts) == len(groups), "the experts do not fit the channels")
+        for group, expert in zip(groups, experts, strict=True):
+            require(len(expert.without) == len(group), "an expert does not fit its channels")
+            for layer in filter(None, (expert.whole, *expert.without)):
+                width = inputs // self.channel_count * len(group)
+                require_array("an expert's bias", layer.bias, scores)
+                require_array("an expert's weights", layer.weights, scores, width)
+
+    def bind(self, row: Floats, out: Floats, wear: Wear) -> list[Step]:
+        steps = self._add(self.experts, row, wear, scores := np.zeros(len(out)))
         if bend := self.bend:
             room = np.zeros(len(bend.projection)), np.zeros(len(bend.centres))
-            bent = (bend.mean, bend.projection, bend.centres, bend.weights, *room)
+            arrays = (bend.mean, bend.projection, bend.centres, bend.weights, *room, scores)
+            steps.append(partial(kernels.add_bend, row, wear.left_out, *arrays))
+        steps.append(partial(kernels.drain, scores, out))
+        if self.turned:
+            steps += self._add(self.turned, row, wear, joint := np.zeros(len(out) * len(TURNS)))
+            prior = turn_weights(TURNS) * (TURNS != 0)
+            prior = np.where(
+                TURNS == 0, _UNTURNED_SHARE, (1 - _UNTURNED_SHARE) * prior / prior.sum()
+            )
+            pace = (min(self.hop_s / _EVIDENCE_S, 1.0), math.exp(-self.hop_s / _MEMORY_S))
+            rest = -1 if self.rest is None else self.rest
+            state = (wear.turn_evidence, wear.turn_range)
+            steps.append(partial(kernels.mix_turns, joint, prior, *pace, rest, *state, out))
+        return steps
 
-        def step() -> None:
-            for plan in plans:
-                kernels.add_expert(row, left_out, *plan, scores)
-            if bend:
-                kernels.add_bend(row, left_out, *bent, scores)
-            kernels.drain_turns(scores, out)
-
-        return [step]
+    def _add(
+        self, experts: tuple[Expert, ...], row: Floats, wear: Wear, scores: Floats
+    ) -> list[Step]:
+        places, steps = np.arange(len(row)).reshape(-1, self.channel_count), list[Step]()
+        for group, expert in zip(channel_groups(self.channel_count), experts, strict=True):
+            layers = [expert.whole, *(layer or expert.whole for layer in expert.without)]
+            inputs = places[:, group].flatten()
+            weights, bias = [layer.weights for layer in layers], [layer.bias for layer in layers]
+            arrays = (group, inputs, np.array(weights), np.array(bias), np.zeros(len(inputs)))
+            steps.append(partial(kernels.add_expert, row, wear.left_out, *arrays, scores))
+        return steps

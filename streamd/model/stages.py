@@ -7,11 +7,11 @@ from typing import Annotated
 import msgspec
 import numpy as np
 
-from streamd.arrays import Floats, Ints
+from streamd.arrays import Floats
 from streamd.limits import MAX_CONTEXT_WINDOWS
 from streamd.model import kernels
 from streamd.model.classifiers import GaussianNb, LinearClassifier, Mlp, Neighbours, Svm
-from streamd.model.parts import Count, StagePart, Step, require, require_array
+from streamd.model.parts import Count, StagePart, Step, Wear, require, require_array
 from streamd.model.robust import RobustLda
 from streamd.model.rules import Rules
 
@@ -115,12 +115,12 @@ Stage = (
 class Chain:
     """Stages wired one to the next. Each `run` reads `row` and leaves the result in `out`."""
 
-    def __init__(self, stages: Sequence[Stage], row: Floats, left_out: Ints) -> None:
+    def __init__(self, stages: Sequence[Stage], row: Floats, wear: Wear) -> None:
         self._steps: list[Step] = []
         self.out = row
         for stage in stages:
             row, self.out = self.out, np.zeros(stage.check(len(self.out)))
-            self._steps += stage.bind(row, self.out, left_out)
+            self._steps += stage.bind(row, self.out, wear)
 
     def run(self) -> None:
         for step in self._steps:

@@ -11,11 +11,11 @@ from streamd.arrays import Floats
 from streamd.control import REJECTED, Control, Latch, Shaper
 from streamd.decision import STOP, Decision, State
 from streamd.dsp.electrodes import Fault
-from streamd.dsp.geometry import TURNS
 from streamd.errors import MismatchError, StreamdError
 from streamd.model import Model, kernels
 from streamd.model.effort import effort_table
-from streamd.model.model import spare_indices
+from streamd.model.model import rest_index, spare_indices
+from streamd.model.parts import Wear
 from streamd.model.stages import Chain
 from streamd.pipeline.windows import WindowStream
 from streamd.stream import count_channels
@@ -23,13 +23,13 @@ from streamd.units import as_unit, conversion
 
 
 def _effort(
-    model: Model, probabilities: Floats, stream: WindowStream
+    model: Model, probabilities: Floats, activity: Floats, wear: Wear
 ) -> Callable[[], tuple[int, float, float]]:
     """A call that gives the most probable class, its speed and its novelty."""
-    speed, activity = model.speed, stream.bank.activity
+    speed = model.speed
     if model.patterns and (model.ring or model.control.max_novelty or model.spare_channels):
-        table = effort_table(speed, model.patterns, TURNS if model.ring else np.zeros(1))
-        arrays = (stream.health.left_out, table, speed.bias, np.zeros_like(activity))
+        table = effort_table(speed, model.patterns)
+        arrays = (wear.left_out, wear.turn_range, table, speed.bias, np.zeros_like(activity))
         return partial(kernels.weigh_effort, probabilities, activity, *arrays)
     return partial(kernels.best_class, probabilities, activity, speed.weights, speed.bias)
 
@@ -48,14 +48,15 @@ class Pipeline:
         self._channel_count = len(model.channels)
         self._conversion = conversion(as_unit(unit, self._channel_count), model.unit)
         self._stream = stream = WindowStream(model.front_end, spare_indices(model))
-        self._chain = Chain(model.stages, stream.bank.row, stream.health.left_out)
+        self._wear = Wear(stream.health.left_out, model.ring)
+        self._chain = Chain(model.stages, stream.bank.row, self._wear)
         hop_s = model.front_end.hop_samples / model.rate
-        self._rest = model.classes.index(model.rest_class) if model.rest_class else None
+        self._rest = rest_index(model)
         self._latch = Latch(hop_s, self._rest is not None)
         self._shaper = None
         if model.control != Control():
             self._shaper = Shaper(model.control, hop_s, self._rest)
-        self._weigh = _effort(model, self._chain.out, stream)
+        self._weigh = _effort(model, self._chain.out, stream.bank.activity, self._wear)
         self._context_windows = sum(model.context) + 1
         self._hops_seen = model.front_end.window_hops + self._context_windows - 1
         self._tainted = 0  # Decisions still to come that rest on a faulty hop.
@@ -82,6 +83,7 @@ class Pipeline:
                 decisions.append(self._decide())
             if self._tainted:
                 self._tainted -= 1
+                self._wear.turn_evidence[:] = 0.0
         return decisions
 
     def gap(self, lost_samples: int | None) -> None:
@@ -100,6 +102,8 @@ class Pipeline:
             )
 
     def _interrupt(self) -> None:
+        """The electrodes may have been moved meanwhile, so their turn is no longer known."""
+        self._wear.turn_evidence[:] = 0.0
         self._latch.engage()
         self._interrupt_shaping()
 

@@ -6,7 +6,7 @@ from sklearn.metrics.pairwise import rbf_kernel
 
 from streamd.arrays import Floats, Ints
 from streamd.model.robust import Bend
-from streamd.training.discriminant import Moments, class_weights
+from streamd.training.discriminant import Design, Moments, class_weights
 
 _COMPONENTS = 64
 _CENTRES = 500
@@ -15,12 +15,13 @@ _SHARPNESS = 2.0  # The kernel's gamma, times the rows' total variance.
 _RIDGE = 1e-4
 
 
-def fit_bend(values: Floats, labels: Ints, moments: Moments) -> Bend:
+def fit_bend(values: Floats, labels: Ints, moments: Moments, design: Design) -> Bend:
     mean = moments.means.mean(axis=0)
     between = moments.means - mean
     total = moments.scatter + between.T @ between / len(between)
     kept = (max(len(mean) - _COMPONENTS, 0), len(mean) - 1)
-    variances, directions = linalg.eigh(total, moments.shrunk(_SHRINKAGE), subset_by_index=kept)
+    noise = moments.shrunk(_SHRINKAGE) + design.gain_scatter(len(mean))
+    variances, directions = linalg.eigh(total, noise, subset_by_index=kept)
     projection = np.ascontiguousarray(directions.T * np.sqrt(_SHARPNESS / variances.sum()))
     places = (values - mean) @ projection.T
     centres = places[np.linspace(0, len(places) - 1, min(_CENTRES, len(places))).astype(int)]

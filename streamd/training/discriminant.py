@@ -64,7 +64,13 @@ class Design:
     gain_spread: float
     gain_response: Floats
     """How each line of the table of features follows the logarithm of a channel's gain."""
-    turns: Floats
+
+    def gain_scatter(self, inputs: int) -> Floats:
+        """What changes of gain would add to the covariance."""
+        channels = inputs // len(self.gain_response)
+        gains = self.gain_spread * np.kron(self.gain_response, np.eye(channels))
+        scatter: Floats = gains.T @ gains
+        return scatter
 
 
 def turned_moments(by_channel: list[Moments], channel: int, turns: Floats) -> Moments:
@@ -88,10 +94,8 @@ def turned_moments(by_channel: list[Moments], channel: int, turns: Floats) -> Mo
 def discriminant(moments: Moments, design: Design, left_out: int | None = None) -> Layer:
     """Log likelihoods, up to a term that is the same for all. It gives `left_out` no weight."""
     inputs = len(moments.scatter)
-    channels = inputs // len(design.gain_response)
-    gains = design.gain_spread * np.kron(design.gain_response, np.eye(channels))
-    used = np.arange(inputs) % channels != left_out
-    scatter = (moments.shrunk(design.shrinkage) + gains.T @ gains)[np.ix_(used, used)]
+    used = np.arange(inputs) % (inputs // len(design.gain_response)) != left_out
+    scatter = (moments.shrunk(design.shrinkage) + design.gain_scatter(inputs))[np.ix_(used, used)]
     centre = moments.means.mean(axis=0)
     weights = np.zeros_like(moments.means)
     weights[:, used] = linalg.cho_solve(

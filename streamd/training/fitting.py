@@ -22,6 +22,7 @@ from streamd.training.estimators import fit_head, fit_log, require_variety
 from streamd.training.filter_design import settle_mains
 from streamd.training.folds import row_folds
 from streamd.training.front_end import fit_front_end
+from streamd.training.layout import find_layout
 from streamd.training.robust import fit_robust
 from streamd.training.rows import Rows, extract, transform
 from streamd.training.takes import Takes, align, as_recordings, unbroken_signals
@@ -67,7 +68,7 @@ def fit(plan: Recipe, name: str, takes: list[Recording], rest_class: str | None)
     usable, windows = usable_rows(plan, rows, classes, spec.rate_hz)
     labels, own_rows = rows.labels[usable], usable - plan.context.after
     folds = row_folds(labels, rows.repetitions[usable], front_end.window_hops)
-    stages, accuracy = fit_stages(plan, front_end, rows.values, usable, labels, folds)
+    stages, accuracy = fit_stages(plan, front_end, rows.values, usable, labels, folds, rest)
     return Model(
         front_end=front_end,
         unit_name=str(spec.unit) if spec.unit else None,
@@ -96,7 +97,13 @@ def usable_rows(
 
 
 def fit_stages(
-    plan: Recipe, front_end: FrontEnd, values: Floats, usable: Ints, labels: Ints, folds: Ints
+    plan: Recipe,
+    front_end: FrontEnd,
+    values: Floats,
+    usable: Ints,
+    labels: Ints,
+    folds: Ints,
+    rest: int | None,
 ) -> tuple[tuple[Stage, ...], float]:
     """The stages, and their accuracy on the usable rows, which `labels` and `folds` are for."""
     stages: list[Stage] = [fit_log(front_end, values)] if plan.log else []
@@ -107,7 +114,7 @@ def fit_stages(
     if isinstance(plan.classifier, RobustLdaSettings):
         require_variety(values)
         ring = plan.layout == "ring"
-        head = [fit_robust(plan.classifier, front_end, values, labels, folds, ring)]
+        head = [fit_robust(plan.classifier, front_end, values, labels, folds, rest, ring)]
     elif plan.layout == "ring":
         count = len(front_end.channels)
         table, step = values.reshape(len(values), -1, count), max(round(count / 8), 1)
@@ -159,6 +166,7 @@ def prepare(recipe: Recipe, takes: list[Recording]) -> tuple[Recipe, FrontEnd]:
         raise StreamdError(f"The takes are too short: {_length_advice(recipe, spec.rate_hz)}.")
     recipe = replace(
         recipe,
+        layout=find_layout(signals) if recipe.layout == "auto" else recipe.layout,
         filters=settle_mains(recipe.filters, signals, spec.rate_hz),
         features=tuple(f.settled(spec.rate_hz, len(spec.channels)) for f in recipe.features),
     )

@@ -8,7 +8,7 @@ from msgspec.structs import replace
 from streamd.arrays import Floats, Ints
 from streamd.errors import StreamdError
 from streamd.model import Model
-from streamd.model.model import Electrodes, FrontEnd
+from streamd.model.model import Electrodes, FrontEnd, rest_index
 from streamd.model.recipe import Recipe, RobustLdaSettings, stored_recipe
 from streamd.model.robust import RobustLda
 from streamd.model.stages import Stage
@@ -66,12 +66,11 @@ def recalibrate(model: Model, recordings: Takes) -> Recalibration:
     blend = _Blend(model, new, labels)
     stages, accuracy = blend.fit(plan)
     training = describe(plan, model.training.recipe_name, takes, windows, *blend.pooled, accuracy)
-    rest = model.classes.index(model.rest_class) if model.rest_class else None
     adapted = replace(
         model,
         front_end=_widened(front_end, model, signals),
         stages=stages,
-        speed=fit_speed(rows.activity[own_rows], labels, len(windows), rest),
+        speed=fit_speed(rows.activity[own_rows], labels, len(windows), rest_index(model)),
         patterns=fit_patterns(rows.activity[own_rows], labels, len(windows)),
         training=replace(training, recipe=model.training.recipe, adapted_from=model.digest),
     )
@@ -85,6 +84,7 @@ class _Blend:
 
     def __init__(self, model: Model, new: Floats, labels: Ints) -> None:
         self._front_end = front_end = model.front_end
+        self._rest = rest_index(model)
         self._positive = never_negative(front_end)
         old = _remembered(model)
         self._floor = 0.01 * old[..., self._positive].mean(axis=(0, 1)) + 1e-300
@@ -116,7 +116,7 @@ class _Blend:
         usable = np.concatenate([np.arange(-lead, len(run)) >= 0 for _, run in self._runs])
         folds = np.concatenate([time_blocks(len(run), 2, hops) for _, run in self._runs])
         return fit_stages(
-            plan, self._front_end, values, np.flatnonzero(usable), self.pooled[1], folds
+            plan, self._front_end, values, np.flatnonzero(usable), self.pooled[1], folds, self._rest
         )
 
     def _additive(self, values: Floats) -> Floats:

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product, repeat
+from itertools import product
 
 import numpy as np
 from msgspec.structs import replace
 
 from streamd.arrays import Floats, Ints
 from streamd.dsp import covariance
-from streamd.dsp.geometry import TURNS, channel_groups
+from streamd.dsp.geometry import TURNS, channel_groups, turn_weights
 from streamd.model.classifiers import Layer
 from streamd.model.features import Covariance
 from streamd.model.model import FrontEnd
@@ -26,9 +26,12 @@ from streamd.training.discriminant import (
 )
 from streamd.training.folds import NO_FOLD
 
-_SHRINKAGES = (0.05, 0.2, 0.5)
-_GAIN_SPREADS = (0.0, 0.1, 0.2)
-_TURN_SPREAD = 1 / 8  # Of the prior, as a share of the circle.
+# The first of each is the usual one. A few repetitions rank designs poorly, and show nothing of
+# another day's gains, so any other must be clearly better.
+_SHRINKAGES = (0.2, 0.03, 0.5)
+_GAIN_SPREADS = (0.15, 0.0, 0.3)
+_MIN_DESIGN_GAIN = 0.1
+_UNTURNED = np.zeros(1)
 # Neighbouring windows share most of their signal, so thinning them loses little.
 _MAX_ROWS, _MAX_ROWS_WITHOUT, _MIN_ROWS_A_FOLD = 10_000, 2500, 8
 _MIN_BEND_GAIN = 0.01
@@ -79,56 +82,91 @@ def fit_robust(
     values: Floats,
     labels: Ints,
     folds: Ints,
+    rest: int | None,
     ring: bool,
 ) -> RobustLda:
-    count, turns = len(front_end.channels), TURNS if ring else np.zeros(1)
-    groups = channel_groups(count)
+    count = len(front_end.channels)
     sample = _Sample(values.reshape(len(values), -1, count), labels, folds).thinned(_MAX_ROWS)
-    prior = np.tile(-0.5 * (turns / _TURN_SPREAD) ** 2, labels.max() + 1)
-    judge, parts = Judge(sample.labels[sample.tested], prior), [sample.of(g) for g in groups]
-    moments = [
-        {f: turned_moments([m] * len(group), 0, turns) for f, m in part.moments().items()}
-        for part, group in zip(parts, groups, strict=True)
-    ]
+    parts = [sample.of(group) for group in channel_groups(count)]
+    moments = [part.moments() for part in parts]
+    usual, *others = (
+        _Linear(parts, moments, design, _UNTURNED) for design in _designs(settings, front_end)
+    )
+    best = min(others, key=lambda linear: linear.loss, default=usual)
+    linear = best if best.loss < (1 - _MIN_DESIGN_GAIN) * usual.loss else usual
+    bent = _try_bend(sample, moments[0], linear) if settings.non_linear and not parts[1:] else None
+    scale, bend, scores = bent or (linear.scale, None, linear.scale * linear.scores)
+    ringed = _Linear(parts, moments, linear.design, TURNS) if ring else None
 
-    def attempt(design: Design) -> tuple[float, Design, list[dict[int, Layer]], Floats]:
-        layers = [{fold: discriminant(m, design) for fold, m in own.items()} for own in moments]
-        scores = np.sum([part.held_out(own) for part, own in zip(parts, layers, strict=True)], 0)
-        return judge.loss(judge.scale(scores) * scores), design, layers, scores
-
-    attempts = map(attempt, _designs(settings, front_end, turns))
-    _, design, layers, scores = min(attempts, key=lambda result: result[0])
-    scale, bend = judge.scale(scores), None
-    final = scale * scores
-    if settings.non_linear and len(groups) == 1 and not ring:
-        scale, bend, final = _try_bend(sample, moments[0], judge, scores) or (scale, bend, final)
-
-    few = sample.thinned(_MAX_ROWS_WITHOUT // min(len(groups), 2))
-    few_judge = Judge(few.labels[few.tested], prior)
-    shares = [scale * few.of(g).held_out(own) for g, own in zip(groups, layers, strict=True)]
-    total = np.sum(shares, axis=0)
-    needed = few_judge.accuracy(total) - settings.max_loss
-    experts = []
-    for group, own, share in zip(groups, layers, shares, strict=True):
-        without: list[Layer | None] = []
-        for layer, rest in _without_each(few.of(group), front_end, design):
-            factor = few_judge.scale(rest, total - share)
-            suffices = few_judge.accuracy(factor * rest + total - share) >= needed
-            without.append(_scaled(layer, factor, prior / len(groups)) if suffices else None)
-        whole = _scaled(own[NO_FOLD], scale, prior / len(groups))
-        experts.append(Expert(whole, tuple(without or [None])))
+    few = sample.thinned(_MAX_ROWS_WITHOUT // min(len(parts), 2))
+    experts, turned = [], []
+    for k, group in enumerate(channel_groups(count)):
+        versions = _without_each(few.of(group), front_end)
+        found = list(linear.without_each(k, few, versions))
+        spare = [layer if loss <= settings.max_loss else None for layer, loss in found]
+        experts.append(Expert(_scaled(linear.layers[k][NO_FOLD], scale), tuple(spare or [None])))
+        if ringed:
+            pairs = zip(spare, ringed.without_each(k, few, versions), strict=True)
+            without = tuple(kept and layer for kept, (layer, _) in pairs)
+            turned.append(Expert(_scaled(ringed.layers[k][NO_FOLD], ringed.scale), without))
     return RobustLda(
         channel_count=count,
-        turns=len(turns),
         experts=tuple(experts),
+        turned=tuple(turned),
         bend=bend,
-        shrinkage=design.shrinkage,
-        gain_spread=design.gain_spread,
-        held_out_accuracy=min(judge.accuracy(final), 1.0),
+        rest=rest,
+        hop_s=front_end.hop_samples / front_end.rate_hz,
+        shrinkage=linear.design.shrinkage,
+        gain_spread=linear.design.gain_spread,
+        held_out_accuracy=min(linear.judge.accuracy(scores), 1.0),
     )
 
 
-def _designs(settings: RobustLdaSettings, front_end: FrontEnd, turns: Floats) -> Iterator[Design]:
+class _Linear:
+    """Each group's discriminant for each fold, and the sum of their held-out scores."""
+
+    def __init__(
+        self, parts: list[_Sample], moments: list[dict[int, Moments]], design: Design, turns: Floats
+    ) -> None:
+        self.design, self._turns = design, turns
+        self.layers = [
+            {
+                fold: discriminant(turned_moments([m] * part.table.shape[2], 0, turns), design)
+                for fold, m in own.items()
+            }
+            for part, own in zip(parts, moments, strict=True)
+        ]
+        self.judge = self._judge(parts[0])
+        self.scores = np.sum(
+            [p.held_out(own) for p, own in zip(parts, self.layers, strict=True)], 0
+        )
+        self.scale = self.judge.scale(self.scores)
+        self.loss = self.judge.loss(self.scale * self.scores)
+
+    def without_each(
+        self, group: int, sample: _Sample, versions: list[_Sample]
+    ) -> Iterator[tuple[Layer, float]]:
+        """For each version of a group's part of `sample`: its layer, and the accuracy it loses."""
+        groups, judge = channel_groups(sample.table.shape[2]), self._judge(sample)
+        shares = [sample.of(g).held_out(own) for g, own in zip(groups, self.layers, strict=True)]
+        total = self.scale * np.sum(shares, axis=0)
+        others, moments = total - self.scale * shares[group], [v.moments() for v in versions]
+        for channel, version in enumerate(versions):
+            layers = {}
+            for fold in moments[channel]:
+                own = turned_moments([m[fold] for m in moments], channel, self._turns)
+                layers[fold] = discriminant(own, self.design, channel)
+            scores = version.held_out(layers)
+            factor = judge.scale(scores, others)
+            loss = judge.accuracy(total) - judge.accuracy(factor * scores + others)
+            yield _scaled(layers[NO_FOLD], factor), loss
+
+    def _judge(self, sample: _Sample) -> Judge:
+        prior = np.tile(np.log(turn_weights(self._turns)), sample.labels.max() + 1)
+        return Judge(sample.labels[sample.tested], prior)
+
+
+def _designs(settings: RobustLdaSettings, front_end: FrontEnd) -> Iterator[Design]:
     count = len(front_end.channels)
     response = np.zeros(front_end.width // count)
     for feature, lines in front_end.layout():
@@ -138,54 +176,39 @@ def _designs(settings: RobustLdaSettings, front_end: FrontEnd, turns: Floats) ->
         _SHRINKAGES if settings.shrinkage == "auto" else [settings.shrinkage],
         _GAIN_SPREADS if settings.gain_spread == "auto" else [settings.gain_spread],
     ):
-        yield Design(shrinkage, spread, response, turns)
+        yield Design(shrinkage, spread, response)
 
 
 def _try_bend(
-    sample: _Sample, moments: dict[int, Moments], judge: Judge, scores: Floats
+    sample: _Sample, moments: dict[int, Moments], linear: _Linear
 ) -> tuple[float, Bend, Floats] | None:
     """The linear scores' new scale, the bend, and their sum, if the bend helps."""
-    values, bent = sample.values, np.zeros((len(sample.table), scores.shape[1]))
+    values, bent = sample.values, np.zeros((len(sample.table), linear.scores.shape[1]))
     for fold in moments.keys() - {NO_FOLD}:
         seen = (sample.folds != fold) & (sample.folds != NO_FOLD)
-        bend = fit_bend(values[seen], sample.labels[seen], moments[fold])
+        bend = fit_bend(values[seen], sample.labels[seen], moments[fold], linear.design)
         bent[sample.folds == fold] = bend_scores(bend, values[sample.folds == fold])
-    scale, weight = judge.two_scales(scores, bent[sample.tested])
-    both = scale * scores + weight * bent[sample.tested]
-    if judge.loss(both) + 1e-6 > (1 - _MIN_BEND_GAIN) * judge.loss(judge.scale(scores) * scores):
+    scale, weight = linear.judge.two_scales(linear.scores, bent[sample.tested])
+    both = scale * linear.scores + weight * bent[sample.tested]
+    if linear.judge.loss(both) + 1e-6 > (1 - _MIN_BEND_GAIN) * linear.loss:
         return None
-    bend = fit_bend(values, sample.labels, moments[NO_FOLD])
+    bend = fit_bend(values, sample.labels, moments[NO_FOLD], linear.design)
     return scale, replace(bend, weights=weight * bend.weights), both
 
 
-def _without_each(
-    group: _Sample, front_end: FrontEnd, design: Design
-) -> Iterator[tuple[Layer, Floats]]:
-    """For each channel of several, the discriminant without it and its held-out scores."""
+def _without_each(group: _Sample, front_end: FrontEnd) -> list[_Sample]:
+    """The group's rows as they would be with each channel left out, if there are several."""
     rows, _, size = group.table.shape
-    if size == 1:
-        return
-    lines, blocks = slice(0, 0), repeat(np.zeros((rows, 0, size)))
-    for feature, place in front_end.layout():
+    tables = [group.table.copy() for _ in range(size if size > 1 else 0)]
+    for feature, lines in front_end.layout():
         if isinstance(feature, Covariance):
-            banded = group.table[:, place].reshape(rows, int(feature.bands), -1, size)
-            lines, blocks = place, covariance.without_each(banded)  # type: ignore[assignment]
-    versions = []
-    for channel, block in zip(range(size), blocks, strict=False):
-        table = group.table.copy()
-        table[:, lines] = block.reshape(table[:, lines].shape)
+            banded = group.table[:, lines].reshape(rows, int(feature.bands), -1, size)
+            for table, block in zip(tables, covariance.without_each(banded), strict=False):
+                table[:, lines] = block.reshape(rows, -1, size)
+    for channel, table in enumerate(tables):
         table[..., channel] = 0.0
-        versions.append(_Sample(table, group.labels, group.folds))
-    moments = [version.moments() for version in versions]
-    for channel, version in enumerate(versions):
-        layers = {
-            fold: discriminant(
-                turned_moments([m[fold] for m in moments], channel, design.turns), design, channel
-            )
-            for fold in moments[channel]
-        }
-        yield layers[NO_FOLD], version.held_out(layers)
+    return [_Sample(table, group.labels, group.folds) for table in tables]
 
 
-def _scaled(layer: Layer, factor: float, prior: Floats) -> Layer:
-    return Layer(factor * layer.weights, factor * layer.bias + prior)
+def _scaled(layer: Layer, factor: float) -> Layer:
+    return Layer(factor * layer.weights, factor * layer.bias)

@@ -9,6 +9,7 @@ from streamd.arrays import Floats, Ints
 from streamd.jit import warm_up
 from streamd.limits import MAX_CHANNELS
 from streamd.model.model import FrontEnd
+from streamd.model.parts import Wear
 from streamd.model.stages import Chain, Stage
 from streamd.pipeline.windows import WindowStream
 from streamd.recordings import UNLABELLED, Recording
@@ -34,7 +35,7 @@ class Rows:
 def transform(stages: Sequence[Stage], values: Floats) -> Floats:
     """Each row, in order, through the compiled stages."""
     row = np.zeros(values.shape[1])
-    chain = Chain(stages, row, np.zeros(MAX_CHANNELS, np.int64))
+    chain = Chain(stages, row, Wear(np.zeros(MAX_CHANNELS, np.int64)))
     warm_up()
     results = np.empty((len(values), len(chain.out)))
     for i, row[:] in enumerate(values):
