@@ -112,6 +112,7 @@ def collect(session: Session, feed: Feed, show: Callable[[], None]) -> None:
         for event in feed.read():
             if isinstance(event, StreamSpec):
                 session.connected(event)
+                fresh_s = time.monotonic()
             elif isinstance(event, Chunk):
                 if time.monotonic() - event.last_s > LATE_S:
                     session.interrupt("The signal is arriving late; check the link.")

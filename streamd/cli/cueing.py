@@ -3,8 +3,8 @@
 import math
 import os
 import select
-import sys
 import time
+from contextlib import ExitStack
 from typing import Self
 
 from rich.console import Console, Group, RenderableType
@@ -29,6 +29,7 @@ class Terminal:
         self._console = Console(stderr=to_stderr, highlight=False)
         self._live = Live(console=self._console, auto_refresh=False, transient=True)
         self._accepts_faults = accepts_faults
+        self._cleanup = ExitStack()
         self._line = ""
         self._drawn_s = self._cued_s = time.monotonic()
         self._is_screen = self._console.file.isatty() and not self._console.is_dumb_terminal
@@ -37,12 +38,18 @@ class Terminal:
         )
 
     def __enter__(self) -> Self:
+        if self.is_attended:  # Keys count at once, and their echo does not push the panel down.
+            import termios
+            import tty
+
+            self._cleanup.callback(termios.tcsetattr, 0, termios.TCSAFLUSH, termios.tcgetattr(0))
+            tty.setcbreak(0)
         if self._is_screen:
-            self._live.start()
+            self._cleanup.enter_context(self._live)
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._live.stop()
+        self._cleanup.close()
 
     def say(self, sentence: str) -> None:
         print(printable(sentence), file=self._console.file, flush=True)
@@ -70,14 +77,14 @@ class Terminal:
         self._line = line
 
     def _read_keys(self, session: Session) -> None:
-        if select.select([sys.stdin], [], [], 0)[0]:
-            typed = os.read(sys.stdin.fileno(), 1024)
+        if select.select([0], [], [], 0)[0]:
+            typed = os.read(0, 1024)
             if not typed:
                 raise KeyboardInterrupt
             if session.cue.phase is Phase.CHECK:
-                if typed.strip().lower() == b"a":
+                if b"a" in typed.lower():
                     session.accept_faults()
-                if not session.cue.note:
+                if b"\n" in typed and not session.cue.note:
                     session.proceed()
 
     def _screen(self, session: Session) -> RenderableType:
@@ -91,7 +98,7 @@ class Terminal:
         ]
         if cue.phase is Phase.CHECK and self.is_attended:
             if cue.note:
-                rows.append(Text("\nPut that right, or type a and Enter to accept it."))
+                rows.append(Text("\nPut that right, or press A to accept it."))
             else:
                 rows.append(
                     Text("\nEach bar should rise with a contraction. Enter begins the cues.")
