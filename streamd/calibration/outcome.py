@@ -9,6 +9,8 @@ from streamd.training.advice import advice
 from streamd.training.recalibration import recalibrate
 from streamd.training.validation import cross_validate
 
+_USABLE_ACCURACY = 0.8
+
 
 @dataclass(frozen=True)
 class Report:
@@ -23,6 +25,8 @@ class Report:
     balanced_accuracy_before: float | None = None
     """For an update: the original model's, on the new takes."""
     advice: tuple[str, ...] = ()
+    warning: str | None = None
+    """Why the model should not be used."""
 
 
 def fit(folder: TakeFolder, recipe: str | None = None) -> tuple[Model, Report]:
@@ -37,6 +41,7 @@ def fit(folder: TakeFolder, recipe: str | None = None) -> tuple[Model, Report]:
             update.after,
             balanced_accuracy_before=update.before,
             advice=folder.doubts,
+            warning=_warning(update.after),
         )
     recipe = recipe or plan.recipe
     model = train(takes, recipe, rest_class=plan.rest_class, layout=plan.layout)
@@ -48,4 +53,14 @@ def fit(folder: TakeFolder, recipe: str | None = None) -> tuple[Model, Report]:
         scores.accuracy,
         scores.confusion,
         advice=(*advice(scores), *folder.doubts),
+        warning=_warning(scores.balanced_accuracy),
+    )
+
+
+def _warning(accuracy: float) -> str | None:
+    if accuracy >= _USABLE_ACCURACY:
+        return None
+    return (
+        f"With an accuracy under {_USABLE_ACCURACY:.0%} the hand would often move wrongly; "
+        "calibrate again, with fewer or more distinct movements."
     )

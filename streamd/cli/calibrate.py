@@ -18,7 +18,7 @@ from streamd.cli.arguments import (
 )
 from streamd.cli.printing import print_fields, print_json, print_table, printable
 from streamd.cli.run import SOURCE_HELP
-from streamd.errors import StreamdError
+from streamd.errors import RunError, StreamdError
 from streamd.runtime import LIVE_NAME
 
 if TYPE_CHECKING:
@@ -88,12 +88,18 @@ def recipe_of(options: Namespace) -> str:
     return str(Path(recipe).absolute()) if is_file else recipe
 
 
+def spare_the_daemon() -> None:
+    """An idle BLAS pool spins on every core. This works only before NumPy is imported."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def calibrate(options: Namespace) -> None:
     """Cue a wearer through the movements, and fit a model.
 
     It opens the sensor, or attaches to the daemon that has it and holds its controllers at stop.
     Each take is saved as it ends, in a folder beside the model.
     """
+    spare_the_daemon()
     _check_output(options)
     name = _find_daemon(options)
     if options.use and not name:
@@ -111,9 +117,14 @@ def calibrate(options: Namespace) -> None:
     else:
         _print_report(report, options.output, folder.path)
     if name and options.use:
+        if report.warning:
+            raise RunError(
+                "The model is too inaccurate to be put to use unseen; calibrate again, or insist "
+                f"with `streamd use {shlex.quote(str(options.output))}{_naming(name)}`."
+            )
         use_model(name, options.output.name, model.content)
     if not options.json:
-        print(f"\n{printable(_next_step(options, name))}")
+        print(f"\n{printable(report.warning or _next_step(options, name))}")
 
 
 def _check_output(options: Namespace) -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamd.cli.arguments import Commands, add_command, positive
+from streamd.cli.calibrate import spare_the_daemon
 from streamd.cli.listen import describe
 from streamd.cli.monitor import add_port, serve
 from streamd.errors import RunError, StreamdError
@@ -99,6 +100,7 @@ def _demo_labels(limit_s: float) -> None:
 
 def _demo_monitor(limit_s: float, port: int | None) -> None:
     print(_MONITOR_INTRODUCTION, file=sys.stderr)
+    spare_the_daemon()
     from streamd import liblsl
     from streamd.daemon.signals import catch_signals
     from streamd.monitor.actions import Monitor

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamd.cli.arguments import Commands, add_command, add_daemon_name, daemon_name
-from streamd.cli.calibrate import add_recipe, recipe_of
+from streamd.cli.calibrate import add_recipe, recipe_of, spare_the_daemon
 from streamd.cli.printing import printable
 
 if TYPE_CHECKING:
@@ -37,6 +37,7 @@ def add_port(parser: ArgumentParser) -> None:
 
 def monitor(options: Namespace) -> None:
     """Serve a web page that shows a running daemon, and fits and tests its model."""
+    spare_the_daemon()
     from streamd.daemon.signals import catch_signals
     from streamd.model.recipe import load_recipe
     from streamd.monitor.actions import Monitor

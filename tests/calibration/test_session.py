@@ -10,6 +10,7 @@ import streamd
 from streamd import StreamdError
 from streamd.calibration.cues import Phase
 from streamd.calibration.folder import TakeFolder
+from streamd.calibration.outcome import fit
 from streamd.calibration.plan import Pace, Plan
 from streamd.calibration.session import Session
 from streamd.errors import MismatchError, RunError
@@ -143,6 +144,15 @@ def test_an_accepted_fault_spoils_nothing(tmp_path):
     sitting.session.accept_faults()
     assert sitting.run(meddle=lambda _, cue, cued: (cued, _flat)).session.finished
     assert (len(sitting.notes), sitting.folder.doubts) == (1, ())
+
+
+def test_movements_that_look_alike_get_advice_and_a_warning(tmp_path):
+    plan = Plan(("rest", "a", "b"), "rest", 3, pace=Pace(0, 0.5, 1, 0.3))
+    sitting = Sitting(tmp_path, plan).run(meddle=lambda _, cue, cued: (cued and "a", None))
+    _, report = fit(sitting.folder)
+    assert report.confusion[0][1:] == [0, 0]
+    assert {"“a”", "“b”"} <= set(report.advice[0].split())
+    assert "under 80%" in report.warning
 
 
 def test_an_attended_session_waits_in_each_position(tmp_path):

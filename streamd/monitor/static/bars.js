@@ -1,7 +1,7 @@
 // Rows of a name, a bar and a value.
 
 import { changed, element, setText } from "./dom.js";
-import { amount } from "./format.js";
+import { amount, shorten } from "./format.js";
 
 export function drawBars(box, rows, whenEmpty = "") {
   if (changed(box, [rows.map((row) => row.name), whenEmpty])) {
@@ -29,7 +29,7 @@ export function drawElectrodes(box, electrodes, whenEmpty) {
 }
 
 function emptyRow({ name, state }) {
-  const label = element("span", "name", name);
+  const label = element("span", "name", shorten(name));
   label.title = name;
   const row = element("div", "", label, element("span", "track", element("span")), element("span", "value"));
   if (state) row.append(element("span", "state"));

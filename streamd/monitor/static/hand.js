@@ -24,7 +24,7 @@ const radians = (degrees) => (degrees * Math.PI) / 180;
 export class Hand {
   #pose = [...RELAXED];
   #group = shape("g");
-  #turning = shape("path", { class: "edge", "stroke-width": 4 });
+  #turning = shape("path", { class: "edge arrow", "stroke-width": 4 });
   #limbs = [];
 
   constructor() {

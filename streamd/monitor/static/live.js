@@ -9,7 +9,8 @@ import { poseOf, RELAXED } from "./poses.js";
 import { Target } from "./target.js";
 
 const SHOWN_CHANNELS = 8;
-const SPECTRUM_EVERY = 4;
+// These plots change slowly, and the page shares its processor with the daemon.
+const SLOW_EVERY = 3;
 let follower;
 let frames = 0;
 
@@ -21,15 +22,16 @@ export function drawLive({ daemon, command, electrodes = [], history, traces }) 
   drawCommand(daemon, command, classes);
   drawElectrodes($("electrodes"), electrodes, absent);
   offerChannels(electrodes.map(({ name }) => name));
-  if (history) drawHistory($("history"), history, classes);
-  else drawNothing($("history"), absent);
+  frames += 1;
+  if (!history) drawNothing($("history"), absent);
+  else if (frames % SLOW_EVERY === 0) drawHistory($("history"), history, classes);
   for (const name of ["raw", "filtered"]) {
     setText($(`${name}-range`), traces ? `±${amount(traces[name].range)} ${traces.unit}` : "");
     if (traces) drawTraces($(name), traces, traces[name]);
     else drawNothing($(name), absent);
   }
   if (!traces) drawNothing($("spectrum"), absent);
-  else if (frames++ % SPECTRUM_EVERY === 0) drawSpectrum($("spectrum"), traces.spectrum);
+  else if (frames % SLOW_EVERY === 1) drawSpectrum($("spectrum"), traces.spectrum);
   fillList($("link"), daemon ? linkFacts(daemon) : [["Daemon", absent]]);
 }
 
@@ -69,8 +71,7 @@ function offerChannels(names) {
   if (!names.length || !changed($("channels"), names)) return;
   const options = [];
   for (let first = 0; first < names.length; first += SHOWN_CHANNELS) {
-    const group = names.slice(first, first + SHOWN_CHANNELS);
-    options.push(new Option(`${group[0]} to ${group.at(-1)}`, first));
+    options.push(new Option(`${first + 1} to ${Math.min(first + SHOWN_CHANNELS, names.length)}`, first));
   }
   $("channels").replaceChildren(...options);
   $("channels").hidden = options.length < 2;

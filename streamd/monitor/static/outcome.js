@@ -19,6 +19,8 @@ export function drawOutcome({ activity, daemon }) {
   const hadFocus = $("outcome-buttons").contains(document.activeElement);
   $("outcome-buttons").hidden = stage === "training";
   $("use").hidden = !report || isRunning;
+  $("use").className = report?.warning ? "" : "primary";
+  setText($("use"), report?.warning ? "Use this model anyway" : "Use this model");
   $("use").disabled = !daemon;
   $("outcome-back").hidden = !isRunning;
   $("resume").hidden = !(stage === "failed" && kind === "calibration" && isUnfinished(name));
@@ -41,12 +43,13 @@ function content({ kind, stage, name, report, result, file, problem }) {
 const figures = (...pairs) => element("div", "figures", ...pairs.map(([value, words]) => element("div", "", element("b", "", value), words)));
 const part = (title, ...children) => element("div", "scroll", element("h3", "", title), ...children);
 
-function calibrationBody({ classes, confusion, advice, delay_ms: delay, balanced_accuracy: after, balanced_accuracy_before: before }) {
+function calibrationBody({ classes, confusion, advice, warning, delay_ms: delay, balanced_accuracy: after, balanced_accuracy_before: before }) {
   const accuracies = before === null
     ? [[percent(after, 1), "accuracy on repetitions held out of training"]]
     : [[percent(before, 1), "accuracy on the new repetitions, before"], [percent(after, 1), "and after the update"]];
-  const sentences = [...advice, "Use the model, then run a Motion Test to see how it does in live control."];
+  const sentences = [...advice, "A Motion Test shows how the model in use does in live control."];
   return [
+    ...(warning ? [element("p", "note", warning)] : []),
     figures(...accuracies, [`${Math.round(delay)} ms`, "delay from the muscle to the label"]),
     element(
       "div",

@@ -1,5 +1,7 @@
 // The canvases: traces, spectrum and history. No two things in one differ by colour alone.
 
+import { shorten } from "./format.js";
+
 const INK = "#0b5c74";
 const MUTED = "#53656f";
 const FAINT = "#e3e9ed";
@@ -28,7 +30,6 @@ function rule(pen, x, y, width, height) {
   pen.fillRect(Math.round(x), Math.round(y), width, height);
 }
 
-const shorten = (name) => (name.length > 13 ? `${name.slice(0, 12)}…` : name);
 const margin = (pen, names) => 10 + Math.max(...names.map((name) => pen.measureText(shorten(name)).width));
 
 function timeAxis(pen, left, width, height, seconds, step) {
@@ -67,7 +68,7 @@ export function drawTraces(canvas, { channels, seconds }, { lows, highs }) {
 
 export function drawSpectrum(canvas, { step_hz: stepHz, raw, filtered }) {
   const { pen, width, height } = begin(canvas);
-  const [left, spanDb, floor] = [44, 60, height - AXIS];
+  const [left, spanDb, floor] = [52, 60, height - AXIS];
   const topDb = 20 * Math.ceil(Math.max(...raw.slice(1)) / 20);
   const topHz = stepHz * (raw.length - 1);
   const x = (hz) => left + ((width - 1 - left) * hz) / topHz;

@@ -1,6 +1,7 @@
 // For movements that the hand cannot show: a cursor that goes out along each one's spoke.
 
 import { place, shape } from "./dom.js";
+import { shorten } from "./format.js";
 
 const RADIUS = 78;
 
@@ -15,7 +16,7 @@ export class Target {
       const angle = (2 * Math.PI * index) / movements.length;
       const [x, y] = [RADIUS * Math.sin(angle), -RADIUS * Math.cos(angle)];
       const name = shape("text", { x, y: y + (y > -1 ? 31 : -22) });
-      name.textContent = movement.length > 13 ? `${movement.slice(0, 12)}…` : movement;
+      name.textContent = shorten(movement);
       this.#ends.set(movement, [x, y]);
       this.svg.append(shape("line", { class: "spoke", x2: x, y2: y }), shape("circle", { class: "skin", cx: x, cy: y, r: 15 }), name);
     });
