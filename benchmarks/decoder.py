@@ -85,7 +85,7 @@ def run_subject(folder, layout, recalibrated):
 def broken(take, channel, kind, rms):
     samples, start = take.samples.astype(float), round(FAULT_AT_S * take.rate)
     hum = np.sqrt(2) * rms * np.sin(2 * np.pi * 60.02 * np.arange(start, len(samples)) / take.rate)
-    values = {"flat": 0.0, "rail": 32767.0, "hum": hum, "hum x20": 20 * hum}[kind]
+    values = {"flat": 0.0, "rail": 32767.0, "hum": hum}[kind]
     samples[start:, channel] = np.clip(np.round(values), -32768, 32767)
     return replace(take, samples=samples)
 
@@ -133,7 +133,7 @@ def main():
         print("  " + ", ".join(f"{key} {value:.2f}" for key, value in means.items()))
         print("  subjects:", *(f"{result['balanced']:.1f}" for result in results), flush=True)
     if not chosen or "faults" in chosen:
-        kinds, folders = ("flat", "rail", "hum", "hum x20"), sorted((root / "3dc").iterdir())
+        kinds, folders = ("flat", "rail", "hum"), sorted((root / "3dc").iterdir())
         costs = np.array(Parallel(-1)(delayed(fault_costs)(folder, kinds) for folder in folders))
         for k, kind in enumerate(kinds):
             print(

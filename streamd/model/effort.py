@@ -34,4 +34,8 @@ class Patterns(Record, frozen=True):
 def effort_table(speed: Speed, patterns: Patterns) -> Floats:
     """What `kernels.weigh_effort` needs: (classes, turns, 3, channels)."""
     unturned = np.stack([patterns.means, patterns.variances, speed.weights], axis=1)
-    return np.ascontiguousarray(np.stack([turned(unturned, turn) for turn in TURNS], axis=1))
+    table = np.stack([turned(unturned, turn) for turn in TURNS], axis=1)
+    # Between two electrodes a pattern is a guess, the more so the more they differ.
+    squares = np.stack([turned(patterns.means**2, turn) for turn in TURNS], axis=1)
+    table[:, :, 1] += np.maximum(squares - table[:, :, 0] ** 2, 0.0) / 4
+    return np.ascontiguousarray(table)

@@ -8,9 +8,10 @@ from streamd.arrays import Floats, Ints
 from streamd.jit import helper, kernel
 
 TINY_ACTIVITY = 1e-30
-_MIN_TURN_LIKELIHOOD = 0.01
-# In log odds. It bounds how long a real turn takes to be believed, at about two seconds of effort.
-_MAX_TURN_EVIDENCE = 20.0
+# It keeps one odd window from outweighing many.
+_TURN_FLOOR = 1e-3
+# From one class, in log odds. One movement turned can look like another unturned, however long.
+_MAX_EVIDENCE = 5.0
 
 
 @kernel("void(f8[::1], f8[::1], f8[::1])")
@@ -236,7 +237,7 @@ def drain(scores: Floats, out: Floats) -> None:
     _softmax(out)
 
 
-@kernel("void(f8[::1], f8[::1], f8, f8, i8, f8[::1], i8[::1], f8[::1])")
+@kernel("void(f8[::1], f8[::1], f8, f8, i8, f8[:, ::1], i8[::1], f8[::1])")
 def mix_turns(
     joint: Floats,
     prior: Floats,
@@ -249,32 +250,37 @@ def mix_turns(
 ) -> None:
     """Mix the unturned probabilities in `out` with those of each turn, as likely as it is.
 
-    `joint` holds scores (classes, turns), and is left at zero. `evidence` is each turn's log odds.
+    `joint` holds scores (classes, turns), and is left at zero. `evidence` holds what each class
+    has shown of each turn, as log odds against no turn.
     """
-    turns, classes = len(prior), len(out)
+    (classes, turns), unturned = evidence.shape, len(prior) // 2
     _softmax(joint)
-    moving = 1 - joint[rest * turns : (rest + 1) * turns].sum() if rest >= 0 else 1.0
-    total = top = 0.0
+    likelihoods, total, top = np.zeros(turns), 0.0, 0.0
     for turn in range(turns):
-        likelihood = joint[turn::turns].sum()
-        odds = prior[turn] * math.exp(evidence[turn])
-        if turn == turns // 2:
-            for k in range(classes):
-                joint[k * turns + turn] = likelihood * out[k]
+        shown = 0.0
         for k in range(classes):
-            joint[k * turns + turn] *= odds
-        total += odds * likelihood
-        if odds * likelihood > top:
-            top, likeliest[0], likeliest[1] = odds * likelihood, turn, turn + 1
-        # The floor keeps one odd window from outweighing many.
-        gained = moving * pace * math.log(likelihood + _MIN_TURN_LIKELIHOOD)
-        evidence[turn] = memory * evidence[turn] + gained
-    strongest = evidence.max()
-    for turn in range(turns):
-        evidence[turn] = max(evidence[turn] - strongest, -_MAX_TURN_EVIDENCE)
+            likelihoods[turn] += joint[k * turns + turn]
+            shown += evidence[k, turn]
+        weight = prior[turn] * math.exp(min(shown, 500.0)) * (likelihoods[turn] + _TURN_FLOOR)
+        if turn != unturned and likelihoods[turn] < 1e-200:
+            weight = 0.0
+        for k in range(classes):
+            share = joint[k * turns + turn] / (likelihoods[turn] + 1e-300)
+            joint[k * turns + turn] = weight * (out[k] if turn == unturned else share)
+        total += weight
+        if weight > top:
+            top, likeliest[0], likeliest[1] = weight, turn, turn + 1
     for k in range(classes):
-        out[k] = min(joint[k * turns : (k + 1) * turns].sum() / total, 1.0)
-    joint[:] = 0.0
+        out[k] = 0.0
+        for turn in range(turns):
+            out[k] = min(out[k] + joint[k * turns + turn] / total, 1.0)
+            joint[k * turns + turn] = 0.0
+    for turn in range(turns):
+        seen = math.log((likelihoods[turn] + _TURN_FLOOR) / (likelihoods[unturned] + _TURN_FLOOR))
+        for k in range(classes):
+            gathered = memory * evidence[k, turn] + (k != rest) * pace * out[k] * seen
+            gathered = max(min(gathered, _MAX_EVIDENCE), -_MAX_EVIDENCE)
+            evidence[k, turn] = gathered if abs(gathered) > 1e-30 else 0.0
 
 
 @kernel(

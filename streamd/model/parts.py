@@ -19,10 +19,10 @@ Step = Callable[[], None]
 class Wear:
     """How the electrodes sit just now, in arrays that a pipeline's kernels share."""
 
-    def __init__(self, left_out: Ints, ring: bool = False) -> None:
+    def __init__(self, left_out: Ints, class_count: int, ring: bool = False) -> None:
         self.left_out = left_out
         """1 for each channel that is to be ignored."""
-        self.turn_evidence: Floats = np.zeros(len(TURNS))
+        self.turn_evidence: Floats = np.zeros((class_count, len(TURNS)))
         unturned = len(TURNS) // 2
         self.turn_range: Ints = np.array(
             [0, len(TURNS)] if ring else [unturned, unturned + 1], np.int64

@@ -22,7 +22,6 @@ from streamd.model.parts import (
     require_array,
 )
 
-_UNTURNED_SHARE = 0.9
 # This much signal counts as one independent look at the turn, and evidence fades over this long.
 _EVIDENCE_S, _MEMORY_S = 0.5, 25.0
 
@@ -59,6 +58,8 @@ class RobustLda(StagePart, frozen=True, kw_only=True, tag="robust-lda"):
     rest: Count | None
     """The class that says nothing of the turn, since noise stays with the electrodes."""
     hop_s: Positive
+    turn_odds: NonNegative
+    """Of any turn against none, before anything has been seen."""
     shrinkage: NonNegative
     """Like the next two, it tells how the fit went, and has no part in a decision."""
     gain_spread: NonNegative
@@ -110,12 +111,10 @@ class RobustLda(StagePart, frozen=True, kw_only=True, tag="robust-lda"):
         if self.turned:
             steps += self._add(self.turned, row, wear, joint := np.zeros(len(out) * len(TURNS)))
             prior = turn_weights(TURNS) * (TURNS != 0)
-            prior = np.where(
-                TURNS == 0, _UNTURNED_SHARE, (1 - _UNTURNED_SHARE) * prior / prior.sum()
-            )
+            prior = np.where(TURNS == 0, 1.0, self.turn_odds * prior / prior.sum())
             pace = (min(self.hop_s / _EVIDENCE_S, 1.0), math.exp(-self.hop_s / _MEMORY_S))
             rest = -1 if self.rest is None else self.rest
-            state = (wear.turn_evidence, wear.turn_range)
+            state = (wear.turn_evidence[: len(out)], wear.turn_range)
             steps.append(partial(kernels.mix_turns, joint, prior, *pace, rest, *state, out))
         return steps
 

@@ -48,7 +48,7 @@ class Pipeline:
         self._channel_count = len(model.channels)
         self._conversion = conversion(as_unit(unit, self._channel_count), model.unit)
         self._stream = stream = WindowStream(model.front_end, spare_indices(model))
-        self._wear = Wear(stream.health.left_out, model.ring)
+        self._wear = Wear(stream.health.left_out, len(model.classes), model.ring)
         self._chain = Chain(model.stages, stream.bank.row, self._wear)
         hop_s = model.front_end.hop_samples / model.rate
         self._rest = rest_index(model)

@@ -6,6 +6,7 @@ from streamd.training.evaluation import Scores
 
 _WORTH_TELLING = 0.05
 _MAX_PAIRS = 5
+_MUCH_HELD_BACK = 0.25
 _MANY_ACTIVATIONS_A_MINUTE = 3
 
 
@@ -30,6 +31,13 @@ def advice(scores: Scores) -> list[str]:
         sentences = [
             f"No movement is taken for another more than {_WORTH_TELLING:.0%} of the time."
         ]
+    for own in scores.per_class:
+        held_back = (own.recall or 0) - (own.commanded or 0)
+        if own.name != scores.rest_class and held_back > _MUCH_HELD_BACK:
+            sentences.append(
+                f"“{own.name}” is recognised, but {held_back:.0%} of the time too doubtfully to "
+                "move the hand. Make it firmly, and the same way each time."
+            )
     if (rate := scores.false_activations_per_minute or 0) > _MANY_ACTIVATIONS_A_MINUTE:
         sentences.append(
             f"At rest, a movement starts by itself {rate:.0f} times a minute. Record more rest, "

@@ -10,6 +10,9 @@ from streamd.dsp.geometry import whole_steps
 from streamd.model.classifiers import Layer
 from streamd.training.folds import NO_FOLD
 
+# A mean between two electrodes is a guess, so this share of a whole step's change counts as noise.
+_BETWEEN_ELECTRODES = 0.02
+
 
 def class_weights(labels: Ints) -> Floats:
     """For each row, so that every class weighs the same and all add up to 1."""
@@ -88,6 +91,8 @@ def turned_moments(by_channel: list[Moments], channel: int, turns: Floats) -> Mo
     }
     means = [np.sum([share * rolled[step].means for step, share in mix], axis=0) for mix in mixes]
     scatter = np.mean([rolled[step].scatter for step in (-1, 0, 1)], axis=0)
+    moves = np.vstack([rolled[step].means - rolled[0].means for step in (-1, 1)])
+    scatter += _BETWEEN_ELECTRODES * moves.T @ moves / len(moves)
     return Moments(np.stack(means, axis=1).reshape(-1, len(scatter)), scatter)
 
 

@@ -8,7 +8,8 @@ from streamd.model.kernels import TINY_ACTIVITY
 
 _FULL_SPEED_PERCENTILE = 95
 _UNIT_NOVELTY_PERCENTILE = 99
-_MIN_PATTERN_VARIANCE = 1e-3
+# A few repetitions show too little of how an electrode's gain and a movement vary.
+_MIN_PATTERN_VARIANCE = 0.15**2
 
 
 def fit_speed(activity: Floats, labels: Ints, class_count: int, rest: int | None) -> Speed:

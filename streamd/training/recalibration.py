@@ -27,6 +27,8 @@ from streamd.training.takes import Takes, as_recordings, conform, unbroken_signa
 # A class's old mean weighs as much as this much new signal of it.
 _OLD_MEAN_S = 1.0
 _MIN_SHRINKAGE = 0.3
+# The position has just been measured, so it takes two different movements to show a new turn.
+_TURN_ODDS = 1e-5
 _DRAWN_ROWS = 48
 
 
@@ -115,9 +117,12 @@ class _Blend:
         )
         usable = np.concatenate([np.arange(-lead, len(run)) >= 0 for _, run in self._runs])
         folds = np.concatenate([time_blocks(len(run), 2, hops) for _, run in self._runs])
-        return fit_stages(
+        stages, accuracy = fit_stages(
             plan, self._front_end, values, np.flatnonzero(usable), self.pooled[1], folds, self._rest
         )
+        if isinstance(classifier := stages[-1], RobustLda):
+            stages = (*stages[:-1], replace(classifier, turn_odds=_TURN_ODDS))
+        return stages, accuracy
 
     def _additive(self, values: Floats) -> Floats:
         """A feature that cannot be negative changes by a factor, so its logarithm is moved."""

@@ -31,6 +31,7 @@ from streamd.training.folds import NO_FOLD
 _SHRINKAGES = (0.2, 0.03, 0.5)
 _GAIN_SPREADS = (0.15, 0.0, 0.3)
 _MIN_DESIGN_GAIN = 0.1
+_TURN_ODDS = 0.1
 _UNTURNED = np.zeros(1)
 # Neighbouring windows share most of their signal, so thinning them loses little.
 _MAX_ROWS, _MAX_ROWS_WITHOUT, _MIN_ROWS_A_FOLD = 10_000, 2500, 8
@@ -116,6 +117,7 @@ def fit_robust(
         bend=bend,
         rest=rest,
         hop_s=front_end.hop_samples / front_end.rate_hz,
+        turn_odds=_TURN_ODDS,
         shrinkage=linear.design.shrinkage,
         gain_spread=linear.design.gain_spread,
         held_out_accuracy=min(linear.judge.accuracy(scores), 1.0),

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamd.arrays import Floats, Ints
 from streamd.jit import warm_up
-from streamd.limits import MAX_CHANNELS
+from streamd.limits import MAX_CHANNELS, MAX_CLASSES
 from streamd.model.model import FrontEnd
 from streamd.model.parts import Wear
 from streamd.model.stages import Chain, Stage
@@ -35,7 +35,7 @@ class Rows:
 def transform(stages: Sequence[Stage], values: Floats) -> Floats:
     """Each row, in order, through the compiled stages."""
     row = np.zeros(values.shape[1])
-    chain = Chain(stages, row, Wear(np.zeros(MAX_CHANNELS, np.int64)))
+    chain = Chain(stages, row, Wear(np.zeros(MAX_CHANNELS, np.int64), MAX_CLASSES))
     warm_up()
     results = np.empty((len(values), len(chain.out)))
     for i, row[:] in enumerate(values):

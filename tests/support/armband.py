@@ -1,0 +1,38 @@
+"""A synthetic armband: muscles round an arm, each heard by the electrodes near it."""
+
+import numpy as np
+
+from streamd import Recording
+
+MOVEMENTS = ("open", "close", "flex")
+# How strongly each of twelve muscles works. No pattern is another one turned.
+PATTERNS = {
+    "rest": [0] * 12,
+    "open": [9, 2, 1, 1, 1, 1, 1, 1, 1, 1, 1, 1],
+    "close": [1, 1, 1, 7, 7, 7, 7, 1, 1, 1, 1, 1],
+    "flex": [1, 1, 6, 1, 1, 1, 1, 1, 9, 1, 1, 1],
+    "cramp": [0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 30, 0],
+}
+
+
+def perform(names, seconds=1.5, *, channels=8, rate=500, turn=0.0, gains=1.0, seed=0):
+    """Each of `names` in turn, with the band turned by a share of the circle."""
+    random, rows = np.random.default_rng(seed), round(seconds * rate)
+    angles = np.arange(12)[:, None] / 12 + turn - np.arange(channels) / channels
+    hearing = np.exp(5 * (np.cos(2 * np.pi * angles) - 1))
+    efforts = [np.array(PATTERNS[name]) * random.uniform(0.85, 1.15, 12) for name in names]
+    muscles = np.repeat(efforts, rows, axis=0) * random.normal(size=(rows * len(names), 12))
+    hum = np.sin(2 * np.pi * 60 * np.arange(len(muscles)) / rate)[:, None]
+    samples = gains * (10 * muscles @ hearing + 3 * hum + random.normal(size=(len(hum), channels)))
+    classes = tuple(dict.fromkeys(("rest", *names)))
+    labels = np.repeat([classes.index(name) for name in names], rows)
+    return Recording(samples, rate, labels=labels, classes=classes, name=f"armband-{seed}")
+
+
+def routine(repetitions=3, seconds=1.5, **options):
+    names = [name for movement in MOVEMENTS for name in ("rest", movement)] * repetitions
+    return perform(names, seconds, **options)
+
+
+def save(name, take):
+    np.savez(name, emg=take.samples, rate=take.rate, label=take.labels, classes=take.classes)

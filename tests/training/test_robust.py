@@ -1,0 +1,149 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.special import softmax
+from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
+
+import streamd
+from streamd import Pipeline, StreamdError
+from streamd.model.recipe import load_recipe
+from streamd.sources.synthetic import synthesize
+from streamd.training.bend import bend_scores
+from streamd.training.confidence import Judge
+from streamd.training.discriminant import Design, discriminant, fold_moments
+from streamd.training.evaluation import evaluate
+from streamd.training.folds import NO_FOLD, row_folds
+from streamd.training.recalibration import recalibrate
+from streamd.training.rows import extract
+from streamd.training.takes import conform
+from tests.support import ROOT, armband, assert_one_sentence
+
+SHORT = {"window_ms": 250, "hop_ms": 50}
+GAINS = np.array([3, 0.4, 1, 0.3, 2.5, 1, 0.5, 2])
+
+
+def test_the_discriminant_of_a_fold_is_scikit_learns_on_the_other_folds():
+    random = np.random.default_rng(0)
+    labels, folds = np.tile(np.arange(3), 200), np.repeat([0, 1, NO_FOLD, 2], 150)
+    values = random.normal(size=(600, 6)) @ random.normal(size=(6, 6)) + labels[:, None]
+    layer = discriminant(fold_moments(values, labels, folds)[1], Design(0, 0, np.zeros(3)))
+    seen = np.isin(folds, (0, 2))
+    theirs = LinearDiscriminantAnalysis("lsqr").fit(values[seen], labels[seen])
+    ours = softmax(values @ layer.weights.T + layer.bias, axis=1)
+    np.testing.assert_allclose(ours, theirs.predict_proba(values), atol=1e-3)
+
+
+def test_calibration_finds_the_scale_that_made_the_labels():
+    random = np.random.default_rng(0)
+    scores = 20 * random.normal(size=(20_000, 4))
+    labels = (0.1 * scores + random.gumbel(size=scores.shape)).argmax(axis=1)
+    assert Judge(labels, np.zeros(4)).scale(scores) == pytest.approx(0.1, rel=0.06)
+
+
+def test_the_compiled_classifier_is_the_one_that_was_fitted(data):
+    takes = sorted((data / "bench" / "fingers" / "s01" / "train").glob("*_[12].npz"))
+    model, take = streamd.train(takes, "responsive"), streamd.read(takes[0])
+    rows, (stage,) = extract(model.front_end, [conform(take, model.spec)]).values, model.stages
+    layer = stage.experts[0].whole
+    expected = softmax(rows @ layer.weights.T + layer.bias + bend_scores(stage.bend, rows), axis=1)
+    ours = [d.probabilities for d in Pipeline(model).push(take.samples)]
+    np.testing.assert_allclose(ours, expected, atol=1e-9)
+
+
+@given(st.lists(st.lists(st.integers(2, 40), min_size=1, max_size=6), min_size=2, max_size=4))
+def test_folds_keep_repetitions_whole_and_hold_every_class(lengths):
+    sizes = [size for own in lengths for size in own]
+    labels = np.repeat([k for k, own in enumerate(lengths) for _ in own], sizes)
+    repetitions = np.repeat(np.arange(len(sizes)), sizes)
+    folds = row_folds(labels, repetitions, 5)
+    for k, own in enumerate(lengths):
+        assert set(folds[labels == k]) - {NO_FOLD} == set(range(max(folds.max() + 1, 2)))
+        if len(own) > 1:
+            assert len(set(zip(folds[labels == k], repetitions[labels == k], strict=True))) == len(
+                own
+            )
+
+
+@pytest.mark.parametrize(("rate", "channels"), [(100, 1), (250, 3), (10_000, 2), (200, 40)])
+def test_one_recipe_serves_the_corners_of_the_range(rate, channels, caplog):
+    model = streamd.train(synthesize(14, rate, channels), "responsive")
+    assert model.front_end.window_samples <= rate / 4
+    assert model.front_end.hop_samples <= rate / 20
+    assert evaluate(model, [synthesize(14, rate, channels, seed=5)]).balanced_accuracy > 0.9
+    assert not caplog.messages
+
+
+def test_the_unit_does_not_matter():
+    take, new = armband.routine(2, 1, channels=3), armband.routine(1, 1, channels=3, seed=1)
+
+    def probabilities(gain):
+        model = streamd.train(replace(take, samples=gain * take.samples), "responsive")
+        return [d.probabilities for d in Pipeline(model).push(gain * new.samples)]
+
+    np.testing.assert_allclose(probabilities(1e-6), probabilities(1.0), atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("settings", "phrase"),
+    [
+        ({"context.before": 1}, "robust-lda takes no"),
+        ({"features": "covariance,covariance"}, "can be used once"),
+        ({"control.vote": 0}, "control.vote"),
+        ({"control.votes": 3}, "perhaps you meant 'vote'"),
+        ({"window_ms": 2}, "window of 1 samples"),
+        ({"layout": "ring"}, "at least 3 channels"),
+    ],
+)
+def test_mistakes_are_named(settings, phrase):
+    with pytest.raises(StreamdError, match=phrase):
+        streamd.train(armband.routine(1, channels=2), "responsive", settings=settings)
+
+
+def test_a_length_in_samples_replaces_the_one_in_milliseconds():
+    recipe = load_recipe("responsive", {"window_samples": 100}).in_samples(200)
+    assert (recipe.window_samples, recipe.hop_samples) == (100, 10)
+
+
+@pytest.mark.parametrize("recipe", ["responsive", "standard", "standard-mlp"])
+def test_recalibration_recovers_from_a_turn_and_new_gains(recipe):
+    old = streamd.train(armband.routine(2), recipe, settings=SHORT, layout="any")
+    moved = {"turn": 3 / 8, "gains": GAINS}
+    later = [armband.routine(1, seed=8, **moved)]
+    content = old.content
+    result = recalibrate(old, armband.perform(["rest", *armband.MOVEMENTS], 2, seed=7, **moved))
+    assert (result.turn, result.model.training.adapted_from) == (3, old.digest)
+    assert result.before < 0.6 < 0.85 < result.after
+    assert evaluate(old, later).balanced_accuracy < 0.6
+    assert evaluate(result.model, later).balanced_accuracy > 0.85
+    assert old.content == content != result.model.content
+
+
+def test_a_model_of_the_first_format_can_be_recalibrated():
+    model = streamd.load_model(ROOT / "tests" / "formats" / "v1-nb.model")
+    take = synthesize(14, model.rate, len(model.channels), seed=3)
+    result = recalibrate(model, replace(take, samples=512 + 3.0 * (take.samples - 512)))
+    assert result.before < 0.7 < 0.85 < result.after
+
+
+def test_the_command_reports_before_and_after_and_keeps_the_old_model(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    streamd.train(armband.routine(2, channels=4), "responsive").save("old.model")
+    content = (tmp_path / "old.model").read_bytes()
+    (tmp_path / "link.model").symlink_to("old.model")
+    for name, names in {"new": armband.MOVEMENTS, "few": ["open"], "odd": ["cramp"]}.items():
+        armband.save(name, armband.perform(["rest", *names], channels=4, turn=1 / 4))
+    status, output, _ = cli("recalibrate", "old.model", "new.npz", "-o", "new.model")
+    assert (status, "Before" in output, "by +1 of 4 electrodes" in output) == (0, True, True)
+    assert "Adapted from" in cli("info", "new.model")[1]
+    for arguments, phrase in [
+        ("new.npz -o old.model", "is the old model"),
+        ("new.npz -o link.model", "is the old model"),
+        ("new.npz -o few.npz", "is not a model"),
+        ("few.npz -o m.model", "too little signal of close, flex"),
+        ("odd.npz -o m.model", "has the class 'cramp'"),
+    ]:
+        assert_one_sentence(cli("recalibrate", "old.model", *arguments.split()), 2, phrase)
+    assert (tmp_path / "old.model").read_bytes() == content
