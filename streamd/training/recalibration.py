@@ -148,12 +148,12 @@ def _for_model(take: Recording, model: Model) -> Recording:
 
 
 def _plan(model: Model) -> Recipe:
-    """The model's recipe, with what training chose by cross-validation kept."""
+    """The model's recipe, with nothing left to search for. The gains have just been measured."""
     plan, fitted = stored_recipe(model), model.stages[-1]
     if not (isinstance(plan.classifier, RobustLdaSettings) and isinstance(fitted, RobustLda)):
         return plan
     shrinkage = max(fitted.shrinkage, _MIN_SHRINKAGE)
-    chosen = replace(plan.classifier, shrinkage=shrinkage, gain_spread=fitted.gain_spread)
+    chosen = replace(plan.classifier, shrinkage=shrinkage, gain_spread=0.0)
     return replace(plan, classifier=chosen)
 
 
