@@ -60,6 +60,8 @@ def helper(function: F) -> F:
 def warm_up(cancelled: Callable[[], bool] = lambda: False) -> None:
     """Compile or load every kernel imported so far, after which none of them compiles again."""
     with _compiling:
+        if _uncompiled and not (cache_folder() / _source_key()).exists():
+            _log.info("Compiling for this processor, which takes a while the first time.")
         while _uncompiled and not cancelled():
             compiled, signature = _uncompiled[-1]
             _compile(compiled, signature)

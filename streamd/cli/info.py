@@ -107,9 +107,17 @@ def model_fields(model: "Model") -> Fields:
         ("Control", _describe_control(model)),
         ("Delay", f"{model.delay_ms:.0f} ms"),
         ("Fit", f"{training.accuracy:.1%} on its own training data; `evaluate` scores new takes"),
+        ("Held out", _describe_held_out(model)),
         ("Hash", model.digest[:12]),
         ("Adapted from", training.adapted_from and training.adapted_from[:12]),
     ]
+
+
+def _describe_held_out(model: "Model") -> str | None:
+    accuracy = getattr(model.stages[-1], "held_out_accuracy", None)
+    if accuracy is None or model.training.adapted_from:
+        return None
+    return f"{accuracy:.1%} balanced, in the cross-validation that chose its settings"
 
 
 def _describe_spare(model: "Model") -> str:

@@ -125,7 +125,8 @@ class RobustLdaSettings(Part, frozen=True, tag="robust-lda"):
     gain_spread: Annotated[float, Meta(ge=0, le=10)] | Literal["auto"] = "auto"
     """The standard deviation to allow for in the logarithm of each channel's gain."""
     non_linear: bool = True
-    max_loss: Annotated[float, Meta(ge=-1, le=1)] = 0.05
+    leave_out: bool = True
+    max_loss: Annotated[float, Meta(ge=0, le=1)] = 0.05
     """The balanced accuracy that leaving a channel out may cost, for decoding to go on."""
 
 

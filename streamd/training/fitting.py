@@ -7,6 +7,7 @@ from pathlib import Path
 import msgspec
 import numpy as np
 from msgspec.structs import replace
+from threadpoolctl import threadpool_limits
 
 from streamd import __version__
 from streamd.arrays import Floats, Ints
@@ -114,7 +115,8 @@ def fit_stages(
     if isinstance(plan.classifier, RobustLdaSettings):
         require_variety(values)
         ring = plan.layout == "ring"
-        head = [fit_robust(plan.classifier, front_end, values, labels, folds, rest, ring)]
+        with threadpool_limits(1, "blas"):  # On matrices this small, more threads only spin.
+            head = [fit_robust(plan.classifier, front_end, values, labels, folds, rest, ring)]
     elif plan.layout == "ring":
         count = len(front_end.channels)
         table, step = values.reshape(len(values), -1, count), max(round(count / 8), 1)

@@ -63,7 +63,7 @@ def recalibrate(model: Model, recordings: Takes) -> Recalibration:
     for half in (0, 1):
         seen = halves == 1 - half
         with quietly():
-            stages = _Blend(model, new[seen], labels[seen]).fit(plan)[0]
+            stages = _Blend(model, new[seen], labels[seen]).fit(_plan(model, trial=True))[0]
         after[halves == half] = predict(stages)[halves == half]
     blend = _Blend(model, new, labels)
     stages, accuracy = blend.fit(plan)
@@ -147,14 +147,14 @@ def _for_model(take: Recording, model: Model) -> Recording:
     return relabelled(conform(take, model.spec), model.classes)
 
 
-def _plan(model: Model) -> Recipe:
+def _plan(model: Model, trial: bool = False) -> Recipe:
     """The model's recipe, with nothing left to search for. The gains have just been measured."""
     plan, fitted = stored_recipe(model), model.stages[-1]
     if not (isinstance(plan.classifier, RobustLdaSettings) and isinstance(fitted, RobustLda)):
         return plan
     shrinkage = max(fitted.shrinkage, _MIN_SHRINKAGE)
     chosen = replace(plan.classifier, shrinkage=shrinkage, gain_spread=0.0)
-    return replace(plan, classifier=chosen)
+    return replace(plan, classifier=replace(chosen, leave_out=False) if trial else chosen)
 
 
 def _remembered(model: Model) -> Floats:

@@ -102,14 +102,17 @@ def fit_robust(
     few = sample.thinned(_MAX_ROWS_WITHOUT // min(len(parts), 2))
     experts, turned = [], []
     for k, group in enumerate(channel_groups(count)):
-        versions = _without_each(few.of(group), front_end)
+        versions = _without_each(few.of(group), front_end) if settings.leave_out else []
+        never = (None,) * len(group)
         found = list(linear.without_each(k, few, versions))
         spare = [layer if loss <= settings.max_loss else None for layer, loss in found]
-        experts.append(Expert(_scaled(linear.layers[k][NO_FOLD], scale), tuple(spare or [None])))
+        experts.append(Expert(_scaled(linear.layers[k][NO_FOLD], scale), tuple(spare) or never))
         if ringed:
             pairs = zip(spare, ringed.without_each(k, few, versions), strict=True)
             without = tuple(kept and layer for kept, (layer, _) in pairs)
-            turned.append(Expert(_scaled(ringed.layers[k][NO_FOLD], ringed.scale), without))
+            turned.append(
+                Expert(_scaled(ringed.layers[k][NO_FOLD], ringed.scale), without or never)
+            )
     return RobustLda(
         channel_count=count,
         experts=tuple(experts),

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 import streamd
 from streamd import Pipeline, StreamdError, load_model
 from streamd.model import Model, container, pretrained_names
+from streamd.training.recalibration import recalibrate
 from tests.support import ROOT, assert_one_sentence
 
 FORMATS = ROOT / "tests" / "formats"
@@ -55,11 +56,22 @@ def test_any_truncation_or_changed_byte_is_refused(fast_model_path, data):
         container.unpack(bytes(content), Model, "m")
 
 
-@pytest.mark.parametrize("name", ["nb", "mlp", "svm", "knn", "lda", "part"])
+def test_a_responsive_model_of_format_1_still_decides_as_it_did():
+    model, take = load_model(FORMATS / "v1-responsive.model"), streamd.read(FORMATS / "v1-ring.npz")
+    expected = json.loads((FORMATS / "v1-ring-decisions.json").read_text())
+    decisions = Pipeline(model).push(take.samples)
+    assert [[d.end, d.label] for d in decisions] == [row[:2] for row in expected]
+    np.testing.assert_allclose(
+        [[d.speed, *d.probabilities] for d in decisions], [row[2:] for row in expected], atol=1e-6
+    )
+    assert recalibrate(model, take).after > 0.5
+
+
+@pytest.mark.parametrize("name", ["nb", "mlp", "svm", "knn", "lda", "part", "responsive"])
 def test_nonsense_under_a_good_checksum_is_refused_or_runs_within_bounds(name, take):
     body = (FORMATS / f"v1-{name}.model").read_bytes().split(b"\n", 2)[2]
     nan = {"shape": [2], "float64": "AAAAAAAA+H8AAAAAAAD4fw=="}
-    refused = 0
+    refused, samples = 0, np.tile(take.samples[:400], 2)
     for *path, last in places(json.loads(body)):
         for wrong in (None, -1, 0, 3, 10**12, 1e308, "stop", [], [7], nan):
             fields = place = json.loads(body)
@@ -71,7 +83,7 @@ def test_nonsense_under_a_good_checksum_is_refused_or_runs_within_bounds(name, t
             except StreamdError:
                 refused += 1
                 continue
-            for decision in Pipeline(model).push(take.samples[:400]):
+            for decision in Pipeline(model).push(samples[:, : len(model.channels)]):
                 assert len(decision.probabilities) == len(model.classes)
     assert refused > 500
 
