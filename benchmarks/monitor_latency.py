@@ -77,8 +77,8 @@ def measure(device, folder, rounds, seconds):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
-    parser.add_argument("--rounds", type=int, default=4)
-    parser.add_argument("--seconds", type=float, default=15, help="of each spell")
+    parser.add_argument("--rounds", type=int, default=8)
+    parser.add_argument("--seconds", type=float, default=8, help="of each spell")
     options, missed = parser.parse_args(), False
     if not chromium.find():
         return "Chromium is not installed."

@@ -52,7 +52,9 @@ def add_commands(commands: Commands) -> None:
         "--repetitions", type=int, metavar="N", help=f"in each position (default: {REPETITIONS})"
     )
     add_recipe(parser)
-    parser.add_argument("--layout", choices=("ring",), help="if the electrodes circle the arm")
+    parser.add_argument(
+        "--layout", choices=("ring", "any"), help="of the electrodes, as for `streamd train`"
+    )
     for name, text in _PACE_HELP.items():
         parser.add_argument(f"--{name}-seconds", type=float, metavar="S", help=text)
     again = parser.add_mutually_exclusive_group()

@@ -23,7 +23,8 @@ from streamd.errors import StreamdError, reason
 from streamd.monitor.actions import Action, Monitor
 
 DEFAULT_PORT = 8642
-_FRAME_S = 1 / 15
+# Drawing the signal takes processor time that the daemon may want, and a cue should be prompt.
+_SIGNAL_FRAME_S, _FRAME_S = 1 / 10, 1 / 15
 _POLL_S = 0.05
 _MAX_REQUEST_BYTES = 2**16
 _STATIC = Path(__file__).with_name("static")
@@ -152,7 +153,9 @@ class Server:
                 wish = msgspec.json.decode(message.data, type=_Wish)
                 self._monitor.activities.seen()
                 await asyncio.sleep(due_s - time.monotonic())
-                due_s = time.monotonic() + _FRAME_S
+                due_s = time.monotonic() + (
+                    _FRAME_S if wish.first_channel is None else _SIGNAL_FRAME_S
+                )
                 await page.send_bytes(msgspec.json.encode(self._monitor.frame(wish.first_channel)))
         return page
 

@@ -10,7 +10,7 @@ import { Target } from "./target.js";
 
 const SHOWN_CHANNELS = 8;
 // These plots change slowly, and the page shares its processor with the daemon.
-const SLOW_EVERY = 3;
+const SLOW_EVERY = 2;
 let follower;
 let frames = 0;
 
@@ -64,7 +64,7 @@ function drawCommand(daemon, command, classes) {
   if (isStopped) return;
   const isMoving = movements.includes(label);
   const goal = follower instanceof Hand ? (isMoving ? poseOf(label) : RELAXED) : label;
-  follower.approach(goal, isMoving ? 0.05 + 0.3 * speed : 0.25);
+  follower.approach(goal, isMoving ? 0.08 + 0.4 * speed : 0.35);
 }
 
 function offerChannels(names) {

@@ -12,9 +12,10 @@ function begin(canvas) {
   const { clientWidth: width, clientHeight: height } = canvas;
   const [across, down] = [width, height].map((size) => Math.round(size * devicePixelRatio));
   if (canvas.width !== across || canvas.height !== down) Object.assign(canvas, { width: across, height: down });
-  const pen = canvas.getContext("2d");
+  const pen = canvas.getContext("2d", { alpha: false });
   pen.setTransform(devicePixelRatio, 0, 0, devicePixelRatio, 0, 0);
-  pen.clearRect(0, 0, width, height);
+  pen.fillStyle = "#fff";
+  pen.fillRect(0, 0, width, height);
   pen.font = '12px system-ui, "Liberation Sans", sans-serif';
   pen.textBaseline = "middle";
   return { pen, width, height };
@@ -57,12 +58,15 @@ export function drawTraces(canvas, { channels, seconds }, { lows, highs }) {
     write(pen, shorten(name), 0, middle);
     rule(pen, left, middle, width - left, 1);
     pen.fillStyle = INK;
-    lows[channel].forEach((low, column) => {
-      if (low === null) return;
-      const [top, bottom] = [highs[channel][column], low].map((value) => Math.round(middle - (value * lane) / 205));
-      const x = Math.round(left + column * step);
-      pen.fillRect(x, top, Math.round(left + (column + 1) * step) - x, Math.max(bottom - top, 1));
-    });
+    const x = (column) => Math.round(left + column * step);
+    const y = (value) => (value === null ? null : Math.round(middle - (value * lane) / 205));
+    const [tops, bottoms] = [highs[channel].map(y), lows[channel].map(y)];
+    // Neighbours that look alike, as they do at rest, are one rectangle.
+    for (let start = 0, end = 1; start < tops.length; end += 1) {
+      if (tops[end] === tops[start] && bottoms[end] === bottoms[start]) continue;
+      if (tops[start] !== null) pen.fillRect(x(start), tops[start], x(end) - x(start), Math.max(bottoms[start] - tops[start], 1));
+      start = end;
+    }
   });
 }
 
