@@ -20,13 +20,18 @@ lint: .venv/lint-installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/test-installed
+bench: .venv/test-installed build/libemg/installed
+	$(BIN)/python -m benchmarks.decision_cost build/libemg/bin/python
+	$(BIN)/python -m benchmarks.daemon_cost
+	$(BIN)/python -m benchmarks.growth
 	$(BIN)/python -m benchmarks.faults
 	$(BIN)/python -m benchmarks.stop_latency
 	$(BIN)/python -m benchmarks.soak
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.vmd
 	$(BIN)/python -m benchmarks.recipes
+	$(BIN)/python -m benchmarks.monitor_latency
+	$(if $(STREAMD_DATA),$(BIN)/python -m benchmarks.decoder,@echo "The decoder's benchmark needs STREAMD_DATA.")
 
 models: .venv/installed
 	@test -n "$(STREAMD_DATA)" || { echo "Set STREAMD_DATA; see docs/development.md."; exit 2; }
@@ -48,6 +53,12 @@ clean:
 .venv/test-installed: .venv/installed
 	$(PIP) --editable '.[test]'
 	$(PIP) --no-deps 'bitalino==1.2.6'
+	touch $@
+
+# LibEMG needs NumPy 1.
+build/libemg/installed:
+	$(PYTHON) -m venv build/libemg
+	build/libemg/bin/python -m pip install --quiet --disable-pip-version-check libemg==2.0.3
 	touch $@
 
 .venv/lint-installed: .venv/installed

@@ -52,11 +52,17 @@ def is_resting(index):
 
 @cache
 def models():
-    """One with quick hops, and one so slow that its labels are repeated."""
+    """One with quick hops, one so slow that its labels are repeated, and `responsive`.
+
+    The audit takes a flat channel for a hole, so the last may not go on without one.
+    """
     take = synthesize(56, channel_count=2, seed=1)
     shapes = [(200, 50, 1), (400, 400, 0)]
     keys = ("window_samples", "hop_samples", "context.before")
-    return [streamd.train(take, settings=dict(zip(keys, shape, strict=True))) for shape in shapes]
+    return [
+        *(streamd.train(take, settings=dict(zip(keys, shape, strict=True))) for shape in shapes),
+        streamd.train(take, "responsive", settings={"classifier.leave_out": False}),
+    ]
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """How time and memory grow with channels, with the window, and with the amount of data."""
 
-import time
+import timeit
 import tracemalloc
 
 import numpy as np
@@ -21,10 +21,8 @@ def hop_seconds(cases):
 
 
 def cost(work):
-    """Seconds, and the peak of what Python and NumPy allocate, which is traced in a second run."""
-    began = time.perf_counter()
-    work()
-    seconds = time.perf_counter() - began
+    """The median of five times, and the peak of what Python and NumPy allocate in a sixth run."""
+    seconds = np.median(timeit.repeat(work, "gc.enable()", repeat=5, number=1))
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
