@@ -254,7 +254,7 @@ class Engine:
         elif not pipeline.ready:
             if has_fresh_samples:
                 self.stop(State.FILLING)
-        elif stream.levels.found and self.latest.state is not State.BAD_SIGNAL:
+        elif stream.health.is_beyond_decoding and self.latest.state is not State.BAD_SIGNAL:
             self.stop(State.BAD_SIGNAL)
             self._complain(pipeline.describe_fault())
 

@@ -25,14 +25,15 @@ class Health:
         self._hops = 0
         self.left_out: Ints = np.zeros(len(self._channels), np.int64)
         """1 for each channel that the features and the classifier must ignore."""
+        self.left_out_names: tuple[str, ...] = ()
         self.suspects: dict[int, tuple[Fault, int]] = {}
         """Each channel that is left out or has a fault in the window: the fault, and its hop."""
         self.complaint = ""
         """Why the latest hop that had a fault could not be decoded."""
 
     @property
-    def found(self) -> bool:
-        """Whether the hop under way is already known to be beyond decoding."""
+    def is_beyond_decoding(self) -> bool:
+        """Whether the hop under way is already known to have a fault that cannot be left out."""
         return bool(self._intake.found) and not self._triage.covers(self._faults())
 
     def describe(self) -> str:
@@ -43,6 +44,7 @@ class Health:
 
     def restart(self) -> None:
         self._triage.left_out, self.suspects, self.left_out[:] = {}, {}, 0
+        self.left_out_names = ()
 
     def end_hop(self) -> bool:
         """Whether the hop can be decoded. Needed only with a fault, or with suspects."""
@@ -56,6 +58,7 @@ class Health:
         out = self._triage.left_out
         self.left_out[:] = 0
         self.left_out[list(out)] = 1
+        self.left_out_names = tuple(self._channels[channel] for channel in sorted(out))
         # A new dictionary, since other threads read it for the status.
         self.suspects = {
             channel: (fault, hop)

@@ -185,4 +185,4 @@ class WatchedPipeline(Pipeline):
     @property
     def left_out(self) -> tuple[str, ...]:
         """The channels that decoding goes on without."""
-        return tuple(self.model.channels[c] for c in np.flatnonzero(self._stream.health.left_out))
+        return self._stream.health.left_out_names

@@ -30,7 +30,7 @@ class WindowStream:
         self._max_held = max(self._max_bridged, _MAX_HELD_SHARE * self._hop)
         ring, watch = Ring(self._window, len(front_end.channels)), front_end.watch()
         self._intake, self._latest = Intake(front_end.sos, ring, watch), watch.latest
-        self.levels = self.health = Health(front_end, spare, self._intake, watch)
+        self.health = Health(front_end, spare, self._intake, watch)
         self.bank = FeatureBank(front_end, ring, self.health.left_out)
         warm_up()
         self.position = 0

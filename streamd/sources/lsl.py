@@ -5,10 +5,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from streamd import liblsl
 from streamd.errors import MismatchError, SourceError, StreamdError, reason
+from streamd.sources.lsl_puller import Puller
 from streamd.sources.lsl_timing import LslTiming
 from streamd.sources.protocol import Options
 from streamd.stream import (
@@ -141,22 +140,18 @@ class LslConnection:
         description: str,
     ) -> None:
         self.spec, self.description = spec, description
-        self._inlet = inlet
+        self._puller: Puller | None = Puller(inlet, max(2, int(_BUFFER_S * spec.rate_hz)))
         self._columns = None if columns == tuple(range(inlet.channel_count)) else list(columns)
-        rows = max(2, int(_BUFFER_S * spec.rate_hz))
-        self._buffer = np.zeros((rows, inlet.channel_count), inlet.np_dtype)
         self._timing = timing
 
     def read(self, timeout_s: float) -> list[Chunk]:
-        try:
-            samples, stamps = self._inlet.pull_chunk(
-                timeout_s, len(self._buffer), self._buffer, min_samples=1, as_numpy=True
-            )
-        except RuntimeError as error:
-            raise SourceError(f"The {self.description} is gone; restart its sender.") from error
+        pulled = self._puller and self._puller.pull(timeout_s)
+        if not pulled:
+            raise SourceError(f"The {self.description} is gone; restart its sender.")
+        samples, stamps = pulled
         if self._columns:
             samples = samples[:, self._columns]
         return self._timing.chunks(samples, stamps, time.monotonic())
 
     def close(self) -> None:
-        self._inlet = None  # pylsl destroys an inlet with its last reference.
+        self._puller = None  # pylsl destroys an inlet with its last reference.

@@ -1,11 +1,12 @@
 """Ages and losses in an LSL stream, from stamps that may be exact, jittery or clumped."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
-from streamd.arrays import Floats, Samples
+from streamd.arrays import Samples
 from streamd.errors import SourceError
 from streamd.sources.timing import Probation, Quarantine, SourceClock, as_stale
 from streamd.stream import Chunk
@@ -34,18 +35,20 @@ class LslTiming:
         self._previous_s: float | None = None
         self._exact_reads: int | None = 0  # None once the stamps have shown jitter.
 
-    def chunks(self, samples: Samples, stamps: Floats, now_s: float) -> list[Chunk]:
+    def chunks(self, samples: Samples, stamps: Sequence[float], now_s: float) -> list[Chunk]:
         if not len(stamps):
             return []
-        if not math.isfinite(stamps.sum()):
+        if not math.isfinite(sum(stamps)):
             raise SourceError("The stream's time stamps are not numbers; check its sender.")
         is_first = not self._count
-        losses = {0: 0} | self._exact_losses(stamps)
-        chunks = [
-            self._chunk(samples[a:b], float(stamps[a]), float(stamps[b - 1]), losses[a], now_s)
-            for a, b in pairwise([*losses, len(stamps)])
-        ]
-        newest_s = float(stamps[-1])
+        newest_s = stamps[-1]
+        if losses := self._exact_losses(stamps):
+            chunks = [
+                self._chunk(samples[a:b], stamps[a], stamps[b - 1], losses.get(a, 0), now_s)
+                for a, b in pairwise([*({0: 0} | losses), len(stamps)])
+            ]
+        else:
+            chunks = [self._chunk(samples, stamps[0], newest_s, 0, now_s)]
         if is_first and now_s - newest_s + self._clock_offset_s > _SAME_CLOCK_S:
             self._probation = self._probation or Probation(trusted=True)
         if self._probation and self._probation.is_backlog(
@@ -63,9 +66,9 @@ class LslTiming:
             self._by_count.refit()
         return chunks
 
-    def _exact_losses(self, stamps: Floats) -> dict[int, int]:
+    def _exact_losses(self, stamps: Sequence[float]) -> dict[int, int]:
         """Samples lost before each row, for a sender whose stamps have always been on a grid."""
-        previous_s, self._previous_s = self._previous_s, float(stamps[-1])
+        previous_s, self._previous_s = self._previous_s, stamps[-1]
         if self._exact_reads is None or previous_s is None:
             return {}
         surplus = (self._previous_s - previous_s) * self._rate_hz - len(stamps)
@@ -85,12 +88,11 @@ class LslTiming:
     ) -> Chunk:
         first = self._count + lost
         self._count = first + len(samples)
-        counted = first / self._rate_hz, (self._count - 1) / self._rate_hz
-        first_s, last_s = map(
-            min,
-            self._by_stamp.place(first_stamp_s, last_stamp_s, now_s),
-            self._by_count.place(*counted, now_s),
+        stamped = self._by_stamp.place(first_stamp_s, last_stamp_s, now_s)
+        counted = self._by_count.place(
+            first / self._rate_hz, (self._count - 1) / self._rate_hz, now_s
         )
+        first_s, last_s = min(stamped[0], counted[0]), min(stamped[1], counted[1])
         shift_s = last_stamp_s - self._clock_offset_s - last_s
         return Chunk(
             samples,
