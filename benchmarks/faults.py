@@ -96,7 +96,7 @@ class Trial:
         self.fault = Fault(
             source, random.choice(KINDS[source]), random.integers(3000, 6000), length
         )
-        self.model = models()[random.integers(2)]
+        self.model = models()[random.integers(3)]
         self.packet = random.integers(1, 21)
         self.now, self.sent, self.position, self.used = 0.0, [], 0, {}
         self.arrivals, self.damaged, self._indices = [], 0, None

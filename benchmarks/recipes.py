@@ -36,7 +36,7 @@ def speed(recipe, rate_hz, channels, folder):
 
 def main():
     with tempfile.TemporaryDirectory() as folder:
-        os.environ["STREAMD_RUNTIME_DIR"] = folder
+        os.environ["STREAMD_RUNTIME_DIR"] = os.environ["STREAMD_STATE_DIR"] = folder
         speeds = {recipe: speed(recipe, *shape, Path(folder)) for recipe, shape in STUDIES.items()}
     for recipe, times in speeds.items():
         print(f"{recipe}: {times:.0f} times real time")

@@ -68,7 +68,7 @@ def main():
     take = synthesize(LOOP_S, channel_count=8)
     source = FlatOut(take, hours)
     with tempfile.TemporaryDirectory() as folder:
-        os.environ["STREAMD_RUNTIME_DIR"] = folder
+        os.environ["STREAMD_RUNTIME_DIR"] = os.environ["STREAMD_STATE_DIR"] = folder
         config = Config(record=f"{folder}/flight", record_max_mb=50, wait_for_subscriber=True)
         listen = [sys.executable, "-m", "streamd", "listen"]
         listener = subprocess.Popen(listen, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)

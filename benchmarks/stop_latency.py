@@ -95,7 +95,8 @@ def main():
     liblsl.use_private_session()
     take = synthesize(28, channel_count=2)
     with tempfile.TemporaryDirectory() as folder:
-        os.environ["STREAMD_RUNTIME_DIR"], path = folder, Path(folder) / "arm.model"
+        os.environ["STREAMD_RUNTIME_DIR"] = os.environ["STREAMD_STATE_DIR"] = folder
+        path = Path(folder) / "arm.model"
         streamd.train(take, "hudgins", settings={"window_samples": 250}).save(path)
         for name, sender in (("LSL", LslSender), ("emulated BITalino", BitalinoSender)):
             delays, silence = measure(sender(take), path, count)

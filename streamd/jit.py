@@ -6,10 +6,11 @@ lives in `dsp`, and the cache is keyed on all of that package's source.
 
 import logging
 import os
+import sys
 import threading
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -67,6 +68,18 @@ def warm_up(cancelled: Callable[[], bool] = lambda: False) -> None:
             _compile(compiled, signature)
             compiled.disable_compile()
             _uncompiled.pop()
+
+
+@contextmanager
+def without_blas() -> Iterator[None]:
+    """Numba's first load imports SciPy's BLAS only to see if it is there, and no kernel uses it."""
+    name, modules = "scipy.linalg.cython_blas", cast(dict[str, object], sys.modules)
+    is_hidden = modules.setdefault(name, None) is None
+    try:
+        yield
+    finally:
+        if is_hidden:
+            del modules[name]
 
 
 def _compile(compiled: Any, signature: str) -> None:

@@ -6,6 +6,7 @@ import secrets
 import tempfile
 import threading
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from streamd.errors import RunError, reason
 
 # With liblsl's default tuning, known peers are first asked half a second into a search.
 SEARCH_S = 0.7
+_QUICK_SEARCH_S = 0.25
 
 _QUIET = "[log]\nlevel = -3\n"
 # A query to 127.0.0.1 reaches only one outlet, unless the address is also a known peer.
@@ -30,6 +32,7 @@ _USER_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg
 
 _loading = threading.Lock()
 _pylsl: Any = None
+_is_tuned = False
 
 
 def user_configuration() -> Path | None:
@@ -43,7 +46,7 @@ def user_configuration() -> Path | None:
 
 def load(*, network: bool = False) -> Any:
     """The `pylsl` module. The first call settles whether searches leave this machine."""
-    global _pylsl
+    global _pylsl, _is_tuned
     with _loading:
         if _pylsl is None:
             try:
@@ -54,8 +57,12 @@ def load(*, network: bool = False) -> Any:
                     "`conda install -c conda-forge liblsl` or build github.com/sccn/liblsl, "
                     "then set PYLSL_LIB to the path of liblsl.so."
                 ) from error
-            if not user_configuration():
+            if path := user_configuration():
+                with suppress(OSError):
+                    _is_tuned = path.read_bytes().startswith(_THIS_MACHINE.encode())
+            else:
                 _configure(pylsl, _QUIET if network else _THIS_MACHINE)
+                _is_tuned = not network
             _pylsl = pylsl
     return _pylsl
 
@@ -73,9 +80,11 @@ def clock_offset_s() -> float:
     return 0.0 if before <= lsl_time <= after else float(lsl_time - (before + after) / 2)
 
 
-def visible_streams() -> list[Any]:
-    """The `StreamInfo` of every stream in sight, once each."""
-    return list({info.uid(): info for info in load().resolve_streams(SEARCH_S)}.values())
+def visible_streams(quick: bool = False) -> list[Any]:
+    """The `StreamInfo` of every stream in sight, once each. `quick` needs our own tuning."""
+    pylsl = load()
+    search_s = _QUICK_SEARCH_S if quick and _is_tuned else SEARCH_S
+    return list({info.uid(): info for info in pylsl.resolve_streams(search_s)}.values())
 
 
 def describe_streams(streams: list[Any]) -> str:

@@ -8,6 +8,7 @@ import msgspec
 from msgspec import Meta
 
 REJECTED = -1
+_MAX_REST_LIMIT = 0.2
 
 Share = Annotated[float, Meta(ge=0, le=1)]
 
@@ -22,7 +23,7 @@ class Control(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     start_confidence: Share = 0.0
     """What a movement needs to start. To go on, it needs only `min_confidence`."""
     start_rest_probability: Share = 1.0
-    """No movement starts while rest is more probable than this."""
+    """No movement starts while rest is more probable than this, or than is usual for it."""
     max_novelty: Annotated[float, Meta(ge=0, le=1e9)] = 0.0
     """0 is no limit."""
     rest_gate: Share = 0.0
@@ -39,8 +40,13 @@ class Control(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
 class Shaper:
     """Takes one trusted decision at a time. Classes are indices, and `rest` may be absent."""
 
-    def __init__(self, settings: Control, hop_s: float, rest: int | None) -> None:
+    def __init__(
+        self, settings: Control, hop_s: float, rest: int | None, usual_rest: Sequence[float] = ()
+    ) -> None:
+        """`usual_rest` is how probable rest usually is during each class."""
         self._settings = settings
+        # A limit that a weak movement could never get under would shut it out for good.
+        self._rest_limits = {k: min(2 * p, _MAX_REST_LIMIT) for k, p in enumerate(usual_rest)}
         self._still = REJECTED if rest is None else rest
         self._rise = min(1000 * hop_s / settings.ramp_ms, 1.0) if settings.ramp_ms else 1.0
         self._votes: deque[tuple[int, float]] = deque(maxlen=settings.vote)
@@ -70,9 +76,10 @@ class Shaper:
 
     def _is_sure(self, predicted: int, probabilities: Sequence[float]) -> bool:
         settings, confidence = self._settings, probabilities[predicted]
+        limit = max(settings.start_rest_probability, self._rest_limits.get(predicted, 0.0))
         if predicted != self._moving and (
             confidence < settings.start_confidence
-            or (self._still >= 0 and probabilities[self._still] > settings.start_rest_probability)
+            or (self._still >= 0 and probabilities[self._still] > limit)
         ):
             return False
         return confidence >= settings.min_confidence

@@ -26,7 +26,7 @@ from streamd.daemon.systemd import Notifier
 from streamd.daemon.viewers import Viewers
 from streamd.decision import State
 from streamd.errors import RunError, StreamdError
-from streamd.jit import warm_up
+from streamd.jit import warm_up, without_blas
 from streamd.model import Model
 from streamd.runtime import BY_HAND, LIVE_NAME, REPLAY_NAME
 from streamd.sinks import Background
@@ -137,7 +137,8 @@ class Daemon:
             if self._config.lsl:
                 liblsl.load(network=self._config.network)
                 search = pool.submit(check_name_is_free, self._name)
-            warm_up(lambda: self._requests.stop)
+            with without_blas():
+                warm_up(lambda: self._requests.stop)
             if search:
                 search.result()
 

@@ -45,6 +45,14 @@ class Intake:
         self._watch.faults[:] = self.found = 0
 
 
+@kernel("void(f8[:, ::1], f8[::1], f8[::1])")
+def convert(samples: Floats, gains: Floats, offsets: Floats) -> None:
+    """Change their unit, in place."""
+    for i in range(len(samples)):
+        for channel in range(len(gains)):
+            samples[i, channel] = samples[i, channel] * gains[channel] + offsets[channel]
+
+
 @helper
 def _is_valid(value: float) -> bool:
     return abs(value) <= MAX_SAMPLE_VALUE  # False for NaN

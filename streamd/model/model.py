@@ -170,6 +170,8 @@ class Training(Record, frozen=True):
     """On the training rows themselves, so an upper bound."""
     examples: Floats | None = None
     """Rows of each class in the order of time (classes, rows, width), for recalibration."""
+    usual_rest: tuple[Annotated[float, Meta(ge=0, le=1)], ...] = ()
+    """For each class, the median probability of rest."""
     adapted_from: str | None = None
     """The hash of the model that this one was recalibrated from."""
 

@@ -11,6 +11,7 @@ from streamd.arrays import Floats
 from streamd.control import REJECTED, Control, Latch, Shaper
 from streamd.decision import STOP, Decision, State
 from streamd.dsp.electrodes import Fault
+from streamd.dsp.intake import convert
 from streamd.errors import MismatchError, StreamdError
 from streamd.model import Model, kernels
 from streamd.model.effort import effort_table
@@ -20,6 +21,8 @@ from streamd.model.stages import Chain
 from streamd.pipeline.windows import WindowStream
 from streamd.stream import count_channels
 from streamd.units import as_unit, conversion
+
+_DOUBLES = np.dtype(np.float64)
 
 
 def _effort(
@@ -55,7 +58,7 @@ class Pipeline:
         self._latch = Latch(hop_s, self._rest is not None)
         self._shaper = None
         if model.control != Control():
-            self._shaper = Shaper(model.control, hop_s, self._rest)
+            self._shaper = Shaper(model.control, hop_s, self._rest, model.training.usual_rest)
         self._weigh = _effort(model, self._chain.out, stream.bank.activity, self._wear)
         self._context_windows = sum(model.context) + 1
         self._hops_seen = model.front_end.window_hops + self._context_windows - 1
@@ -148,11 +151,11 @@ class Pipeline:
                 f"{rows.shape}; give an array of shape (samples, {count})."
             )
         if self._conversion:
-            gain, offset = self._conversion
-            with np.errstate(over="ignore"):  # What overflows is a gap either way.
-                rows = rows * gain + offset
-        rows = np.ascontiguousarray(rows, np.float64)
-        return rows if rows.flags.aligned else rows.copy()
+            rows = rows.astype(np.float64, order="C")
+            convert(rows, *self._conversion)
+        elif rows.dtype is not _DOUBLES or not (rows.flags.c_contiguous and rows.flags.aligned):
+            rows = rows.astype(np.float64, order="C")
+        return rows
 
 
 class WatchedPipeline(Pipeline):

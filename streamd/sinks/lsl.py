@@ -33,7 +33,7 @@ class ControlInfo:
 
 
 def check_name_is_free(name: str) -> None:
-    for stream in liblsl.visible_streams():
+    for stream in liblsl.visible_streams(quick=True):
         if stream.name() in (name, f"{name}-control"):
             raise StreamdError(
                 f"An LSL stream named {stream.name()!r} already exists on {stream.hostname()!r}; "

@@ -69,7 +69,7 @@ def fit(plan: Recipe, name: str, takes: list[Recording], rest_class: str | None)
     usable, windows = usable_rows(plan, rows, classes, spec.rate_hz)
     labels, own_rows = rows.labels[usable], usable - plan.context.after
     folds = row_folds(labels, rows.repetitions[usable], front_end.window_hops)
-    stages, accuracy = fit_stages(plan, front_end, rows.values, usable, labels, folds, rest)
+    stages, probabilities = fit_stages(plan, front_end, rows.values, usable, labels, folds, rest)
     return Model(
         front_end=front_end,
         unit_name=str(spec.unit) if spec.unit else None,
@@ -78,7 +78,9 @@ def fit(plan: Recipe, name: str, takes: list[Recording], rest_class: str | None)
         classes=classes,
         rest_class=None if rest is None else classes[rest],
         speed=fit_speed(rows.activity[own_rows], labels, len(classes), rest),
-        training=describe(plan, name, takes, windows, rows.values[own_rows], labels, accuracy),
+        training=describe(
+            plan, name, takes, windows, rows.values[own_rows], labels, probabilities, rest
+        ),
         patterns=fit_patterns(rows.activity[own_rows], labels, len(classes)),
         control=plan.control,
         ring=plan.layout == "ring",
@@ -105,8 +107,8 @@ def fit_stages(
     labels: Ints,
     folds: Ints,
     rest: int | None,
-) -> tuple[tuple[Stage, ...], float]:
-    """The stages, and their accuracy on the usable rows, which `labels` and `folds` are for."""
+) -> tuple[tuple[Stage, ...], Floats]:
+    """The stages, and their probabilities for the usable rows, which `labels` are for."""
     stages: list[Stage] = [fit_log(front_end, values)] if plan.log else []
     if plan.context.before or plan.context.after:
         stages.append(Context(plan.context.before, plan.context.after))
@@ -124,7 +126,7 @@ def fit_stages(
         head = fit_head(plan, copies.reshape(len(copies), -1), np.tile(labels, 3))
     else:
         head = fit_head(plan, values, labels)
-    return (*stages, *head), float(np.mean(transform(head, values).argmax(axis=1) == labels))
+    return (*stages, *head), transform(head, values)
 
 
 def describe(
@@ -134,10 +136,11 @@ def describe(
     windows: tuple[int, ...],
     values: Floats,
     labels: Ints,
-    accuracy: float,
+    probabilities: Floats,
+    rest: int | None,
 ) -> Training:
     by_class = [values[labels == k] for k in range(len(windows))]
-    examples = None
+    examples, classes = None, range(0 if rest is None else len(windows))
     if isinstance(plan.classifier, RobustLdaSettings):
         affordable = max(_EXAMPLE_VALUES // (len(windows) * values.shape[1]), _MIN_EXAMPLES)
         count = min(_MAX_EXAMPLES, affordable, *map(len, by_class))
@@ -150,7 +153,8 @@ def describe(
         windows=windows,
         feature_means=np.array([own.mean(axis=0) for own in by_class]),
         feature_variances=np.array([own.var(axis=0) for own in by_class]),
-        accuracy=accuracy,
+        accuracy=float(np.mean(probabilities.argmax(axis=1) == labels)),
+        usual_rest=tuple(float(np.median(probabilities[labels == k, rest])) for k in classes),
         examples=examples,
     )
 

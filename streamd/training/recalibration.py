@@ -66,8 +66,16 @@ def recalibrate(model: Model, recordings: Takes) -> Recalibration:
             stages = _Blend(model, new[seen], labels[seen]).fit(_plan(model, trial=True))[0]
         after[halves == half] = predict(stages)[halves == half]
     blend = _Blend(model, new, labels)
-    stages, accuracy = blend.fit(plan)
-    training = describe(plan, model.training.recipe_name, takes, windows, *blend.pooled, accuracy)
+    stages, probabilities = blend.fit(plan)
+    training = describe(
+        plan,
+        model.training.recipe_name,
+        takes,
+        windows,
+        *blend.pooled,
+        probabilities,
+        rest_index(model),
+    )
     adapted = replace(
         model,
         front_end=_widened(front_end, model, signals),
@@ -109,7 +117,7 @@ class _Blend:
         labels = np.concatenate([np.full(len(run), k) for k, run in self._runs])
         return np.concatenate([run for _, run in self._runs]), labels
 
-    def fit(self, plan: Recipe) -> tuple[tuple[Stage, ...], float]:
+    def fit(self, plan: Recipe) -> tuple[tuple[Stage, ...], Floats]:
         """Each run is led by some of its own rows, to serve as the context of its first."""
         lead, hops = plan.context.before + plan.context.after, self._front_end.window_hops
         values = np.concatenate(
@@ -117,12 +125,12 @@ class _Blend:
         )
         usable = np.concatenate([np.arange(-lead, len(run)) >= 0 for _, run in self._runs])
         folds = np.concatenate([time_blocks(len(run), 2, hops) for _, run in self._runs])
-        stages, accuracy = fit_stages(
+        stages, probabilities = fit_stages(
             plan, self._front_end, values, np.flatnonzero(usable), self.pooled[1], folds, self._rest
         )
         if isinstance(classifier := stages[-1], RobustLda):
             stages = (*stages[:-1], replace(classifier, turn_odds=_TURN_ODDS))
-        return stages, accuracy
+        return stages, probabilities
 
     def _additive(self, values: Floats) -> Floats:
         """A feature that cannot be negative changes by a factor, so its logarithm is moved."""

@@ -14,7 +14,7 @@ def judge(latch, script):
 
 
 def test_state_codes_are_those_promised():
-    assert [(state.value, code) for state, code in STATE_CODES.items()][:10] == [
+    assert [(state.value, code) for state, code in STATE_CODES.items()] == [
         (name, code) for code, name in enumerate(STATES)
     ]
 

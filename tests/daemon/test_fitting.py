@@ -29,7 +29,7 @@ from streamd.sources.wearer import Wearer
 from streamd.stream import Chunk, StreamSpec
 from tests.daemon.test_engine import Bench
 from tests.support import FAST, ROOT, assert_one_sentence, brisk_take, unique_name, wait_for
-from tests.support.witness import STATES, Witness
+from tests.support.witness import Witness
 
 
 @pytest.fixture(scope="module")
@@ -203,7 +203,6 @@ def test_a_first_model_is_checked_against_the_source_then_and_on_every_connectio
 def test_a_service_with_no_model_is_given_one_and_keeps_it_and_a_hold(
     processes, cli, fast_model_path, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr("tests.support.witness.STATES", [*STATES, "no_model"])
     write_npz(brisk_take(), tmp_path / "take.npz")
     source = processes.streamd("emulate", "bitalino", "take.npz", "--loop").first_line()
     name, path = unique_name(), shutil.copy(fast_model_path, tmp_path / "arm.model")

@@ -76,6 +76,13 @@ def test_one_recipe_serves_the_corners_of_the_range(rate, channels, caplog):
     assert not caplog.messages
 
 
+def test_a_weak_movement_that_is_never_far_from_rest_can_still_start():
+    take = synthesize(28, channel_count=12)
+    model = streamd.train(take, "responsive")
+    assert model.training.usual_rest[1] > model.control.start_rest_probability
+    assert min(own.commanded for own in evaluate(model, [take]).per_class) > 0.9
+
+
 def test_the_unit_does_not_matter():
     take, new = armband.routine(2, 1, channels=3), armband.routine(1, 1, channels=3, seed=1)
 
