@@ -18,7 +18,8 @@ _LINGER_S = 0.25
 # liblsl buffers 100 samples of an irregular stream for each "second".
 _LIVE_BUFFER_S = 1
 _REPLAY_BUFFER_S = 1000
-_REPLAY_MIN_INTERVAL_S = 1 / 4000
+# A subscriber in Python keeps up with this even on a busy machine, and drops what is 500 ms old.
+_REPLAY_MIN_INTERVAL_S = 1 / 1000
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,7 @@ from streamd.cli import main
 try:
     main(sys.argv[1:])
 finally:
-    print(*sorted({name.partition(".")[0] for name in sys.modules}), file=sys.stderr)
+    print(*sys.modules, file=sys.stderr)
 """
 
 
@@ -100,7 +100,8 @@ def test_help_imports_nothing_heavy(processes):
 def test_the_daemon_never_imports_scikit_learn(folder, processes):
     arguments = ["replay", "two.npz", "--channels", 1, "--model", "fist-mlp", "--speed", "max"]
     status, _, log = processes.start(sys.executable, "-c", LIST_MODULES, *arguments).finish()
-    assert (status, "numba" in log.split(), "sklearn" in log.split()) == (0, True, False)
+    assert (status, "numba" in log.split()) == (0, True)
+    assert not {"sklearn", "scipy.linalg", "scipy.signal", "aiohttp"} & set(log.split())
 
 
 def test_without_liblsl_the_remedy_is_named_and_the_rest_works(folder, processes):

@@ -254,7 +254,7 @@ def test_an_orderly_exit_sends_stop_last(rig, number):
 def test_a_truncated_numba_cache_is_discarded_and_rebuilt(rig, tmp_path):
     cache = tmp_path / "cache"
     shutil.copytree(os.environ["STREAMD_CACHE_DIR"], cache)
-    for path in (*cache.glob("*/ring.*.nbi"), *cache.glob("*/filters._run*.nbc")):
+    for path in (*cache.rglob("intake.convert*.nbi"), *cache.rglob("intake.next_valid*.nbc")):
         path.write_bytes(path.read_bytes()[:100])
     rig.sender("bitalino")
     for discards in (2, 0):
