@@ -36,9 +36,9 @@ def launch(stack, *arguments, **options):
     return process
 
 
-def launch_daemon(stack, model, source, name, **options):
+def launch_daemon(stack, model, source, name, module="streamd", **options):
     flags = ("--model", model, "--source", source, "--name", name, "--log-level", "error")
-    return launch(stack, "-m", "streamd", "run", *flags, **options)
+    return launch(stack, "-m", module, "run", *flags, **options)
 
 
 def usage(process):
@@ -141,6 +141,11 @@ def over_serial(folder, seconds):
         used = take_turns([sender(port) for port in ports.values()], processes, seconds, Event())
     print("An emulated BITalino with 6 channels")
     report_usage(used, "bare reader", seconds)
+    print("Where its time goes with hudgins, for each 10 ms of signal", flush=True)
+    with ExitStack() as stack:
+        source = f"bitalino:{(port := PtyPort()).address}"
+        launch_daemon(stack, folder / "hudgins-6.model", source, "x", "benchmarks.loop_profile")
+        take_turns([sender(port)], {}, seconds / 2, Event())
 
 
 def start_up(folder, rounds=15):

@@ -11,7 +11,7 @@ import threading
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -20,6 +20,7 @@ import numba
 from streamd.errors import reason
 
 F = TypeVar("F", bound=Callable[..., Any])
+R = TypeVar("R")
 
 # Accepts writable arrays too.
 READ_ONLY_ROWS = "Array(f8, 2, 'C', readonly=True)"
@@ -56,6 +57,20 @@ def kernel(signature: str, *, reorder_sums: bool = False) -> Callable[[F], F]:
 def helper(function: F) -> F:
     """Declare a function that is compiled into the kernels that call it."""
     return cast(F, numba.njit(function, inline="always"))
+
+
+def bound(function: Callable[..., R], *arguments: object) -> Callable[..., R]:
+    """A kernel with its first arguments given. Any others must be right, as nothing checks them.
+
+    Their types are checked here once. Checking in every call takes as long as a small kernel.
+    """
+    warm_up()
+    compiled: Any = function
+    (signature,) = compiled.signatures
+    for value, wanted in zip(arguments, signature, strict=False):
+        if isinstance(wanted, numba.types.Array) and numba.typeof(value) != wanted:
+            raise TypeError(f"{compiled.__name__} needs {wanted}, not {numba.typeof(value)}.")
+    return partial(compiled.get_overload(signature), *arguments)
 
 
 def warm_up(cancelled: Callable[[], bool] = lambda: False) -> None:

@@ -1,9 +1,11 @@
 import sys
 
+import numba
 import numpy as np
 import pytest
 
-from streamd.jit import warm_up
+from streamd.dsp.filters import filter_tile
+from streamd.jit import bound, warm_up
 from streamd.model import kernels
 
 NO_FOLDER = """
@@ -21,6 +23,19 @@ def test_nothing_compiles_after_warm_up():
     warm_up()
     with pytest.raises(TypeError, match="No matching definition"):
         kernels.stack(np.zeros(2, np.float32), np.zeros(2))
+
+
+def test_an_array_of_the_wrong_layout_cannot_be_bound():
+    with pytest.raises(TypeError, match="stack needs"):
+        bound(kernels.stack, np.zeros(4)[::2], np.zeros(2))
+
+
+def test_the_filter_runs_on_vector_instructions():
+    def run(sections, state, tile):
+        filter_tile(sections, state, 0, tile, len(tile))
+
+    compiled = numba.njit("void(f8[:, ::1], f8[:, ::1], f8[:, ::1])")(run)
+    assert "fmul contract <8 x double>" in compiled.inspect_llvm(compiled.signatures[0])
 
 
 def test_it_runs_with_no_writable_cache_folder(processes):

@@ -15,7 +15,7 @@ from streamd.dsp.filters import coefficients, section
 from streamd.dsp.geometry import channel_groups
 from streamd.dsp.lanes import WIDTH, Lanes, if_above, load, splat, sqrt, store
 from streamd.dsp.ring import Ring
-from streamd.jit import helper, kernel
+from streamd.jit import bound, helper, kernel
 
 MAX_BANDS = WIDTH
 FLOOR = 1e-3
@@ -33,25 +33,25 @@ class BandCovariance:
     ) -> None:
         """`sos` is (bands, 2, 6), and `powers` holds each band's typical power."""
         channels, window = ring.window.shape
-        self._ring, self._hop, self._slots, self._newest = ring, hop, window // hop + 1, 0
-        self._filters = np.zeros((13, WIDTH))
-        self._filters[:12, : len(sos)] = coefficients(sos).reshape(-1, 12).T
-        self._filters[12, : len(sos)] = 1 / np.sqrt(powers * window)
+        self._ring, self._slots, self._newest = ring, window // hop + 1, 0
+        filters, table = np.zeros((13, WIDTH)), out.reshape(len(sos), -1, channels)
+        filters[:12, : len(sos)] = coefficients(sos).reshape(-1, 12).T
+        filters[12, : len(sos)] = 1 / np.sqrt(powers * window)
         self._groups = []
         for members in channel_groups(channels):
             size = len(members)
             state, tile = np.zeros((4 * size, WIDTH)), np.zeros((hop, size * WIDTH))
             shares = np.zeros((2 * self._slots, size * (size + 1) // 2 * WIDTH))
             work = np.zeros((2 * size + 1, size * WIDTH))
-            self._groups.append(((members, state, tile, shares, work), (members, work)))
-        self._left_out, self._out = left_out, out.reshape(len(sos), -1, channels)
+            slide = bound(_slide, ring.data, filters, members, state, tile, shares, work)
+            self._groups.append((slide, bound(_logarithm, members, work, left_out, table)))
 
     def update(self, fresh: bool) -> None:
         """Take in one more hop or, when `fresh`, a whole new window."""
-        ring, self._newest = self._ring, (self._newest + 1) % self._slots
-        for sums, logarithm in self._groups:
-            _slide(ring.data, ring.start, fresh, self._newest, self._filters, *sums)
-            _logarithm(*logarithm, self._left_out, self._out)
+        self._newest = (self._newest + 1) % self._slots
+        for slide, logarithm in self._groups:
+            slide(self._ring.start, fresh, self._newest)
+            logarithm()
 
 
 def without_each(table: Floats) -> Iterator[Floats]:
@@ -111,20 +111,20 @@ def _products(tile: Floats, start: int, stop: int, p: int, q: int) -> Lanes:
 
 
 @kernel(
-    "void(f8[:, ::1], i8, b1, i8, f8[:, ::1], i8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], "
-    "f8[:, ::1])"
+    "void(f8[:, ::1], f8[:, ::1], i8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], "
+    "i8, b1, i8)"
 )
 def _slide(
     ring: Floats,
-    start: int,
-    fresh: bool,
-    newest: int,
     filters: Floats,
     members: Ints,
     state: Floats,
     tile: Floats,
     shares: Floats,
     matrix: Floats,
+    start: int,
+    fresh: bool,
+    newest: int,
 ) -> None:
     """Leave the window's covariance in the first rows of `matrix`."""
     window, hop, slots, size = ring.shape[1] // 2, len(tile), len(shares) // 2, len(members)

@@ -7,7 +7,7 @@ from streamd.dsp.filters import Cascade, filter_tile
 from streamd.dsp.lanes import WIDTH, load, store
 from streamd.dsp.quality import Watch, all_faults, close_block, watch_tile
 from streamd.dsp.ring import Ring, write_tile
-from streamd.jit import READ_ONLY_ROWS, helper, kernel
+from streamd.jit import READ_ONLY_ROWS, bound, helper, kernel
 from streamd.limits import MAX_SAMPLE_VALUE
 
 _TILE_ROWS = 64  # A tile stays in the first-level cache.
@@ -22,10 +22,8 @@ class Intake:
         self._counters = np.array([ring.start, 0, watch.block], np.int64)
         # A tile, and after it the same rows of all channels with room to read one more lane.
         scratch = np.zeros((_TILE_ROWS * (1 + -(-count // WIDTH)) + 1, WIDTH))
-        self._arrays = (
-            *(self.cascade.sections, self.cascade.state, watch.table, watch.faults),
-            *(ring.data, self._counters, scratch),
-        )
+        state = (self.cascade.state, watch.table, watch.faults, ring.data, self._counters)
+        self._take = bound(_take, self.cascade.sections, *state, scratch)
         self.found = 0
         """The union of the watch's faults."""
 
@@ -37,17 +35,20 @@ class Intake:
         self._counters[_FILLED] = self.found = 0
 
     def take(self, samples: Floats, start: int, stop: int, held: bool) -> int:
-        """Take rows from `start` up to `stop` or to an invalid one, and return where it ended."""
-        stop, self._ring.start, self.found = _take(samples, start, stop, held, *self._arrays)
+        """Take rows from `start` up to `stop` or to an invalid one, and return where it ended.
+
+        `samples` must be C-contiguous float64 with the right number of channels.
+        """
+        stop, self._ring.start, self.found = self._take(samples, start, stop, held)
         return stop
 
     def clear(self) -> None:
         self._watch.faults[:] = self.found = 0
 
 
-@kernel("void(f8[:, ::1], f8[::1], f8[::1])")
-def convert(samples: Floats, gains: Floats, offsets: Floats) -> None:
-    """Change their unit, in place."""
+@kernel("void(f8[::1], f8[::1], f8[:, ::1])")
+def convert(gains: Floats, offsets: Floats, samples: Floats) -> None:
+    """Change the unit of the samples, in place."""
     for i in range(len(samples)):
         for channel in range(len(gains)):
             samples[i, channel] = samples[i, channel] * gains[channel] + offsets[channel]
@@ -85,14 +86,10 @@ def _copy_valid(values: Floats, out: Floats) -> int:
 
 
 @kernel(
-    f"UniTuple(i8, 3)({READ_ONLY_ROWS}, i8, i8, b1, f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[::1], "
-    "f8[:, ::1], i8[::1], f8[:, ::1])"
+    "UniTuple(i8, 3)(f8[:, ::1], f8[:, ::1], f8[:, ::1], i8[::1], f8[:, ::1], i8[::1], f8[:, ::1], "
+    f"{READ_ONLY_ROWS}, i8, i8, b1)"
 )
 def _take(
-    samples: Floats,
-    start: int,
-    stop: int,
-    held: bool,
     sections: Floats,
     filter_state: Floats,
     table: Floats,
@@ -100,6 +97,10 @@ def _take(
     ring: Floats,
     counters: Ints,
     tile: Floats,
+    samples: Floats,
+    start: int,
+    stop: int,
+    held: bool,
 ) -> tuple[int, int, int]:
     count, capacity = samples.shape[1], ring.shape[1] // 2
     values, copied = samples.reshape(-1), tile[_TILE_ROWS:].reshape(-1)

@@ -11,7 +11,7 @@ import numpy as np
 
 from streamd.arrays import Floats, Ints
 from streamd.dsp.ring import Ring
-from streamd.jit import helper, kernel
+from streamd.jit import bound, helper, kernel
 
 
 class Sum(IntEnum):
@@ -90,19 +90,19 @@ def _finish(kind: int, total: float, window: int) -> float:
 
 
 @kernel(
-    "void(f8[:, ::1], i8, i8, b1, i8, i8[:, ::1], f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1])",
+    "void(f8[:, ::1], i8, i8[:, ::1], f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1], i8, b1, i8)",
     reorder_sums=True,
 )
 def _slide(
     ring: Floats,
-    start: int,
     hop: int,
-    fresh: bool,
-    newest: int,
     plan: Ints,
     thresholds: Floats,
     shares: Floats,
     table: Floats,
+    start: int,
+    fresh: bool,
+    newest: int,
 ) -> None:
     window, slots = ring.shape[1] // 2, shares.shape[3]
     for feature in range(len(plan)):
@@ -134,24 +134,13 @@ class SlidingSums:
         self, ring: Ring, hop: int, rows: dict[int, tuple[Sum, Floats]], table: Floats
     ) -> None:
         """`rows` gives the sum and each channel's threshold for a row of the table."""
-        self._ring, self._hop, self._table = ring, hop, table
-        self._plan = np.array([(kind, row) for row, (kind, _) in rows.items()], np.int64)
-        self._thresholds = np.array([threshold for _, threshold in rows.values()])
-        self._slots = ring.data.shape[1] // 2 // hop + 1
-        self._shares = np.zeros((len(rows), table.shape[1], 2, self._slots))
-        self._newest = 0
+        plan = np.array([(kind, row) for row, (kind, _) in rows.items()], np.int64)
+        thresholds = np.array([threshold for _, threshold in rows.values()])
+        self._ring, self._slots, self._newest = ring, ring.data.shape[1] // 2 // hop + 1, 0
+        shares = np.zeros((len(rows), table.shape[1], 2, self._slots))
+        self._slide = bound(_slide, ring.data, hop, plan, thresholds, shares, table)
 
     def update(self, fresh: bool) -> None:
         """Take in one more hop or, when `fresh`, a whole new window."""
         self._newest = (self._newest + 1) % self._slots
-        _slide(
-            self._ring.data,
-            self._ring.start,
-            self._hop,
-            fresh,
-            self._newest,
-            self._plan,
-            self._thresholds,
-            self._shares,
-            self._table,
-        )
+        self._slide(self._ring.start, fresh, self._newest)

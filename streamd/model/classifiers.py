@@ -1,12 +1,12 @@
 """The fitted stages that give class probabilities."""
 
-from functools import partial
 from typing import Annotated
 
 import numpy as np
 from msgspec import Meta
 
 from streamd.arrays import Floats
+from streamd.jit import bound
 from streamd.limits import MAX_CLASSES
 from streamd.model import kernels
 from streamd.model.parts import Count, Positive, Record, StagePart, Step, require, require_array
@@ -31,7 +31,7 @@ class GaussianNb(StagePart, frozen=True, tag="nb"):
 
     def start(self, row: Floats, out: Floats) -> list[Step]:
         base = np.log(self.priors) - 0.5 * np.log(2 * np.pi * self.variances).sum(axis=1)
-        return [partial(kernels.gaussian_nb, row, self.means, 1 / self.variances, base, out)]
+        return [bound(kernels.gaussian_nb, row, self.means, 1 / self.variances, base, out)]
 
 
 class Layer(Record, frozen=True):
@@ -58,7 +58,7 @@ class Mlp(StagePart, frozen=True, tag="mlp"):
     def start(self, row: Floats, out: Floats) -> list[Step]:
         rows = [row, *(np.zeros_like(layer.bias) for layer in self.layers[:-1]), out]
         return [
-            partial(kernels.dense, given, layer.weights, layer.bias, result is out, result)
+            bound(kernels.dense, given, layer.weights, layer.bias, result is out, result)
             for layer, given, result in zip(self.layers, rows, rows[1:], strict=False)
         ]
 
@@ -75,7 +75,7 @@ class LinearClassifier(StagePart, frozen=True, tag="linear"):
         return Mlp((Layer(self.weights, self.bias),)).check(inputs)
 
     def start(self, row: Floats, out: Floats) -> list[Step]:
-        return [partial(kernels.dense, row, self.weights, self.bias, True, out)]
+        return [bound(kernels.dense, row, self.weights, self.bias, True, out)]
 
 
 class Svm(StagePart, frozen=True, tag="svm"):
@@ -107,8 +107,8 @@ class Svm(StagePart, frozen=True, tag="svm"):
         edges = np.cumsum([0, *self.vector_counts], dtype=np.int64)
         votes = (values, edges, self.coefficients, self.intercepts, self.sharpness, out)
         return [
-            partial(kernels.kernel_values, row, self.vectors, self.gamma or 0.0, values),
-            partial(kernels.pairwise_votes, *votes),
+            bound(kernels.kernel_values, row, self.vectors, self.gamma or 0.0, values),
+            bound(kernels.pairwise_votes, *votes),
         ]
 
 
@@ -128,4 +128,4 @@ class Neighbours(StagePart, frozen=True, tag="knn"):
 
     def start(self, row: Floats, out: Floats) -> list[Step]:
         labels, scratch = np.array(self.labels, np.int64), np.zeros((2, self.k))
-        return [partial(kernels.nearest_votes, row, self.rows, labels, scratch, out)]
+        return [bound(kernels.nearest_votes, row, self.rows, labels, scratch, out)]

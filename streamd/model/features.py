@@ -13,6 +13,7 @@ from streamd.dsp.covariance import MAX_BANDS
 from streamd.dsp.geometry import partner_count
 from streamd.dsp.ring import Ring
 from streamd.dsp.sums import Sum
+from streamd.jit import bound
 from streamd.model.parts import NonNegative, Part, Positive, Step
 
 # Where a frequency that the rate cannot carry is moved to, as a share of the rate.
@@ -159,8 +160,8 @@ class WindowFeature(FeaturePart, frozen=True):
 
     def start(self, site: Site, out: Floats) -> Step:
         """A call that computes the feature of the ring's window into `out` (size, channels)."""
-        ring, compute = site.ring, type(self).compute
-        return lambda: compute(ring.data, ring.start, out)
+        ring, compute = site.ring, bound(type(self).compute, site.ring.data)
+        return lambda: compute(ring.start, out)
 
 
 class Mean(WindowFeature, frozen=True, tag="mean"):
@@ -268,7 +269,8 @@ class Shape(WindowFeature, frozen=True, tag="shape"):
 
     def start(self, site: Site, out: Floats) -> Step:
         ring, floors = site.ring, 1e-3 * site.resting_rms + 1e-30
-        return lambda: statistics.shape(ring.data, ring.start, floors, out)
+        compute = bound(statistics.shape, ring.data)
+        return lambda: compute(ring.start, floors, out)
 
 
 class Covariance(FeaturePart, frozen=True, tag="covariance"):

@@ -1,12 +1,12 @@
 """The classifier that copes with a channel left out and with a turned ring of electrodes."""
 
 import math
-from functools import partial
 
 import numpy as np
 
 from streamd.arrays import Floats
 from streamd.dsp.geometry import TURNS, channel_groups, turn_weights
+from streamd.jit import bound
 from streamd.limits import MAX_CHANNELS
 from streamd.model import kernels
 from streamd.model.classifiers import Layer
@@ -106,8 +106,8 @@ class RobustLda(StagePart, frozen=True, kw_only=True, tag="robust-lda"):
         if bend := self.bend:
             room = np.zeros(len(bend.projection)), np.zeros(len(bend.centres))
             arrays = (bend.mean, bend.projection, bend.centres, bend.weights, *room, scores)
-            steps.append(partial(kernels.add_bend, row, wear.left_out, *arrays))
-        steps.append(partial(kernels.drain, scores, out))
+            steps.append(bound(kernels.add_bend, row, wear.left_out, *arrays))
+        steps.append(bound(kernels.drain, scores, out))
         if self.turned:
             steps += self._add(self.turned, row, wear, joint := np.zeros(len(out) * len(TURNS)))
             prior = turn_weights(TURNS) * (TURNS != 0)
@@ -115,7 +115,7 @@ class RobustLda(StagePart, frozen=True, kw_only=True, tag="robust-lda"):
             pace = (min(self.hop_s / _EVIDENCE_S, 1.0), math.exp(-self.hop_s / _MEMORY_S))
             rest = -1 if self.rest is None else self.rest
             state = (wear.turn_evidence[: len(out)], wear.turn_range)
-            steps.append(partial(kernels.mix_turns, joint, prior, *pace, rest, *state, out))
+            steps.append(bound(kernels.mix_turns, joint, prior, *pace, rest, *state, out))
         return steps
 
     def _add(
@@ -127,5 +127,5 @@ class RobustLda(StagePart, frozen=True, kw_only=True, tag="robust-lda"):
             inputs = places[:, group].flatten()
             weights, bias = [layer.weights for layer in layers], [layer.bias for layer in layers]
             arrays = (group, inputs, np.array(weights), np.array(bias), np.zeros(len(inputs)))
-            steps.append(partial(kernels.add_expert, row, wear.left_out, *arrays, scores))
+            steps.append(bound(kernels.add_expert, row, wear.left_out, *arrays, scores))
         return steps

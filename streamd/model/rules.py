@@ -1,12 +1,12 @@
 """Decision lists, which is what both a C4.5 tree and PART are stored as."""
 
-from functools import partial
 from typing import Annotated
 
 import numpy as np
 from msgspec import Meta
 
 from streamd.arrays import Floats
+from streamd.jit import bound
 from streamd.model import kernels
 from streamd.model.parts import NonNegative, Record, StagePart, Step, require
 
@@ -46,7 +46,7 @@ class Rules(StagePart, frozen=True, tag="rules"):
         edges = np.cumsum([0, *(len(rule.conditions) for rule in self.rules)], dtype=np.int64)
         counts = np.array([rule.counts for rule in self.rules], np.float64)
         shares = counts / counts.sum(axis=1, keepdims=True)
-        return [partial(kernels.first_rule, row, tests, thresholds, edges, shares, out)]
+        return [bound(kernels.first_rule, row, tests, thresholds, edges, shares, out)]
 
     def in_words(self, inputs: list[str], classes: tuple[str, ...]) -> list[str]:
         lines = []

@@ -1,13 +1,13 @@
 """The fitted stages between a row of features and class probabilities."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Annotated
 
 import msgspec
 import numpy as np
 
 from streamd.arrays import Floats
+from streamd.jit import bound
 from streamd.limits import MAX_CONTEXT_WINDOWS
 from streamd.model import kernels
 from streamd.model.classifiers import GaussianNb, LinearClassifier, Mlp, Neighbours, Svm
@@ -32,7 +32,7 @@ class Log(StagePart, frozen=True, tag="log"):
         return inputs
 
     def start(self, row: Floats, out: Floats) -> list[Step]:
-        return [partial(kernels.log_scale, row, self.floor, out)]
+        return [bound(kernels.log_scale, row, self.floor, out)]
 
     def names(self, inputs: list[str]) -> list[str]:
         return [f"log {n}" if floor else n for n, floor in zip(inputs, self.floor, strict=True)]
@@ -48,7 +48,7 @@ class Context(StagePart, frozen=True, tag="context"):
         return inputs * (self.before + 1 + self.after)
 
     def start(self, row: Floats, out: Floats) -> list[Step]:
-        return [partial(kernels.stack, row, out)]
+        return [bound(kernels.stack, row, out)]
 
     def names(self, inputs: list[str]) -> list[str]:
         hops = range(-self.before, self.after + 1)
@@ -66,7 +66,7 @@ class Standardise(StagePart, frozen=True, tag="standardise"):
         return inputs
 
     def start(self, row: Floats, out: Floats) -> list[Step]:
-        return [partial(kernels.standardise, row, self.mean, self.scale, out)]
+        return [bound(kernels.standardise, row, self.mean, self.scale, out)]
 
     def names(self, inputs: list[str]) -> list[str]:
         return [f"standardised {name}" for name in inputs]
@@ -86,7 +86,7 @@ class Projection(StagePart, frozen=True, tag="projection"):
         return outputs
 
     def start(self, row: Floats, out: Floats) -> list[Step]:
-        return [partial(kernels.project, row, self.mean, self.weights, out)]
+        return [bound(kernels.project, row, self.mean, self.weights, out)]
 
     def names(self, inputs: list[str]) -> list[str]:
         return [f"{self.method} component {k + 1}" for k in range(len(self.weights))]
@@ -100,7 +100,7 @@ class Select(StagePart, frozen=True, tag="select"):
         return len(self.inputs)
 
     def start(self, row: Floats, out: Floats) -> list[Step]:
-        return [partial(kernels.select, row, np.array(self.inputs, np.int64), out)]
+        return [bound(kernels.select, row, np.array(self.inputs, np.int64), out)]
 
     def names(self, inputs: list[str]) -> list[str]:
         return [inputs[index] for index in self.inputs]

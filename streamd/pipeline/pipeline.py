@@ -1,7 +1,6 @@
 """The public `Pipeline`."""
 
 from collections.abc import Callable
-from functools import partial
 from numbers import Integral
 
 import numpy as np
@@ -13,6 +12,7 @@ from streamd.decision import STOP, Decision, State
 from streamd.dsp.electrodes import Fault
 from streamd.dsp.intake import convert
 from streamd.errors import MismatchError, StreamdError
+from streamd.jit import bound
 from streamd.model import Model, kernels
 from streamd.model.effort import effort_table
 from streamd.model.model import rest_index, spare_indices
@@ -33,8 +33,8 @@ def _effort(
     if model.patterns and (model.ring or model.control.max_novelty or model.spare_channels):
         table = effort_table(speed, model.patterns)
         arrays = (wear.left_out, wear.turn_range, table, speed.bias, np.zeros_like(activity))
-        return partial(kernels.weigh_effort, probabilities, activity, *arrays)
-    return partial(kernels.best_class, probabilities, activity, speed.weights, speed.bias)
+        return bound(kernels.weigh_effort, probabilities, activity, *arrays)
+    return bound(kernels.best_class, probabilities, activity, speed.weights, speed.bias)
 
 
 class Pipeline:
@@ -49,7 +49,8 @@ class Pipeline:
             raise StreamdError("A Pipeline needs a model; get one from load_model() or train().")
         self.model = model
         self._channel_count = len(model.channels)
-        self._conversion = conversion(as_unit(unit, self._channel_count), model.unit)
+        change = conversion(as_unit(unit, self._channel_count), model.unit)
+        self._convert = bound(convert, *change) if change else None
         self._stream = stream = WindowStream(model.front_end, spare_indices(model))
         self._wear = Wear(stream.health.left_out, len(model.classes), model.ring)
         self._chain = Chain(model.stages, stream.bank.row, self._wear)
@@ -150,9 +151,8 @@ class Pipeline:
                 f"The model needs {count_channels(count)}, but the samples have shape "
                 f"{rows.shape}; give an array of shape (samples, {count})."
             )
-        if self._conversion:
-            rows = rows.astype(np.float64, order="C")
-            convert(rows, *self._conversion)
+        if self._convert:
+            self._convert(rows := rows.astype(np.float64, order="C"))
         elif rows.dtype is not _DOUBLES or not (rows.flags.c_contiguous and rows.flags.aligned):
             rows = rows.astype(np.float64, order="C")
         return rows

@@ -7,7 +7,6 @@ import numpy as np
 from streamd.arrays import Floats
 from streamd.dsp.intake import Intake, next_valid
 from streamd.dsp.ring import Ring
-from streamd.jit import warm_up
 from streamd.model.bank import FeatureBank
 from streamd.model.model import FrontEnd
 from streamd.pipeline.health import Health
@@ -32,7 +31,6 @@ class WindowStream:
         self._intake, self._latest = Intake(front_end.sos, ring, watch), watch.latest
         self.health = Health(front_end, spare, self._intake, watch)
         self.bank = FeatureBank(front_end, ring, self.health.left_out)
-        warm_up()
         self.position = 0
         """Index of the next sample."""
         self.windows = 0

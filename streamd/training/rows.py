@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from streamd.arrays import Floats, Ints
-from streamd.jit import warm_up
 from streamd.limits import MAX_CHANNELS, MAX_CLASSES
 from streamd.model.model import FrontEnd
 from streamd.model.parts import Wear
@@ -36,7 +35,6 @@ def transform(stages: Sequence[Stage], values: Floats) -> Floats:
     """Each row, in order, through the compiled stages."""
     row = np.zeros(values.shape[1])
     chain = Chain(stages, row, Wear(np.zeros(MAX_CHANNELS, np.int64), MAX_CLASSES))
-    warm_up()
     results = np.empty((len(values), len(chain.out)))
     for i, row[:] in enumerate(values):
         chain.run()
@@ -57,7 +55,7 @@ def extract(front_end: FrontEnd, takes: Sequence[Recording], after: int = 0) -> 
         stream, ends = WindowStream(front_end), []
         for lost, samples in take.stretches():
             stream.gap(lost)
-            for _ in stream.push(samples):
+            for _ in stream.push(np.require(samples, np.float64, "CA")):
                 values.append(stream.bank.row.copy())
                 activity.append(stream.bank.activity.copy())
                 depth.append(stream.windows)

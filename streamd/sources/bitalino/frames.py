@@ -8,7 +8,7 @@ and the last two have 6.
 import numpy as np
 
 from streamd.arrays import Bytes, Samples
-from streamd.jit import helper, kernel, warm_up
+from streamd.jit import bound, helper, kernel
 from streamd.sources.timing import Run
 
 COUNTER_PERIOD = 16
@@ -88,7 +88,7 @@ class FrameDecoder:
     """
 
     def __init__(self, input_count: int) -> None:
-        warm_up()
+        self._decode = bound(_decode)
         self._inputs, self._length = input_count, FRAME_BYTES[input_count - 1]
         self._data = b""
         self._at = 0
@@ -111,7 +111,7 @@ class FrameDecoder:
     def _take_frames(self, data: Bytes) -> Samples:
         length, counter = self._length, self._counter or 0
         samples = np.empty(((len(data) - self._at) // length, self._inputs), np.int16)
-        count = _decode(data, self._at, length, counter, samples)
+        count = self._decode(data, self._at, length, counter, samples)
         self._aligned = count == len(samples)
         end = self._at + count * length
         following = self._data[end : end + length]

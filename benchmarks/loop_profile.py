@@ -1,0 +1,46 @@
+"""Runs a `streamd` command, then prints the mean processor time of each layer of the loop.
+
+Each layer's time includes that of the layers indented under it.
+"""
+
+import os
+import sys
+import time
+from collections import defaultdict
+from pkgutil import resolve_name
+
+LAYERS = {
+    "one turn of reading": "daemon.acquisition:Acquisition.poll",
+    "  waiting and reading bytes": "sources.bitalino.links:SerialLink.receive",
+    "  checking and decoding frames": "sources.bitalino.frames:FrameDecoder.feed",
+    "  age and loss": "sources.timing:DeviceTiming.chunks",
+    "  the engine": "daemon.engine:Engine.feed",
+    "    the pipeline": "pipeline.pipeline:Pipeline.push",
+    "heartbeat and watchdog": "daemon.service:Daemon._attend",
+}
+
+
+def timed(function, seconds):
+    def call(*arguments):
+        began = time.thread_time()
+        result = function(*arguments)
+        seconds.append(time.thread_time() - began)
+        return result
+
+    return call
+
+
+def main():
+    os.environ["OPENBLAS_NUM_THREADS"], times = "1", defaultdict(list)
+    for name, place in LAYERS.items():
+        owner, _, method = f"streamd.{place}".rpartition(".")
+        layer = resolve_name(owner)
+        setattr(layer, method, timed(getattr(layer, method), times[name]))
+    resolve_name("streamd.cli:main")(sys.argv[1:])
+    for name, seconds in times.items():
+        later = seconds[len(seconds) // 2 :]
+        print(f"  {name}: {1e6 * sum(later) / len(later):.0f} us")
+
+
+if __name__ == "__main__":
+    main()
