@@ -55,6 +55,7 @@ def evaluate(options: Namespace) -> None:
     from streamd.model import load_model
     from streamd.model.recipe import stored_recipe
     from streamd.training import evaluation, validation
+    from streamd.training.takes import conform
 
     if options.report and options.report.suffix.lower() not in (".html", ".htm"):
         raise StreamdError(f"Cannot write {options.report}; end its name in .html.")
@@ -64,6 +65,7 @@ def evaluate(options: Namespace) -> None:
     takes = [read_recording(path, options) for path in options.files]
     basis = f"Scored on {len(takes)} take{'s' * (len(takes) > 1)}."
     if options.cross_validate:
+        takes = [conform(take, model.spec) for take in takes]  # Its recipe is settled for those.
         shared = validation.split(takes, by := options.by or "repetition", options.folds)
         plans = {"": stored_recipe(model)}
         result = validation.compare(shared, plans, model.rest_class, progress=_show_progress)[""]

@@ -113,9 +113,14 @@ def model_fields(model: "Model") -> Fields:
     ]
 
 
+def held_out_accuracy(model: "Model") -> float | None:
+    """Where training cross-validated on whole takes of its own."""
+    accuracy: float | None = getattr(model.stages[-1], "held_out_accuracy", None)
+    return None if model.training.adapted_from else accuracy
+
+
 def _describe_held_out(model: "Model") -> str | None:
-    accuracy = getattr(model.stages[-1], "held_out_accuracy", None)
-    if accuracy is None or model.training.adapted_from:
+    if (accuracy := held_out_accuracy(model)) is None:
         return None
     return f"{accuracy:.1%} balanced, in the cross-validation that chose its settings"
 
@@ -123,8 +128,8 @@ def _describe_held_out(model: "Model") -> str | None:
 def _describe_spare(model: "Model") -> str:
     if not (spare := model.spare_channels):
         return "none, so any bad channel means stop"
-    which = "any one channel" if spare == model.channels else f"one of {', '.join(spare)}"
-    return f"decoding goes on without {which}"
+    which = "any single channel" if spare == model.channels else f"channel {' or '.join(spare)}"
+    return f"decoding goes on if {which} is bad"
 
 
 def _describe_control(model: "Model") -> str | None:

@@ -11,6 +11,8 @@ from streamd.cli.reading import add_reading, read_recording
 from streamd.errors import StreamdError
 
 _SLOW_DELAY_MS = 300
+_POOR_ACCURACY = 0.8
+_NOTABLE_LOSS = 0.05
 
 _log = logging.getLogger(__name__)
 
@@ -55,7 +57,7 @@ def add_recipe_changes(parser: ArgumentParser) -> None:
 def train(options: Namespace) -> None:
     """Fit a model to labelled recordings."""
     from streamd import training
-    from streamd.cli.info import model_fields
+    from streamd.cli.info import held_out_accuracy, model_fields
 
     _check_output(Path(options.output))
     takes = [read_recording(path, options) for path in options.files]
@@ -68,6 +70,12 @@ def train(options: Namespace) -> None:
     )
     model.save(options.output)
     print_fields([("Saved", options.output), *model_fields(model)])
+    if (held_out := held_out_accuracy(model)) is not None and held_out < _POOR_ACCURACY:
+        _log.warning(
+            "At %.0f%% on held-out signal the hand would often move wrongly; see which movements "
+            "get confused with `streamd evaluate --cross-validate`.",
+            100 * held_out,
+        )
     if model.delay_ms > _SLOW_DELAY_MS:
         _log.warning(
             "A delay of %.0f ms feels slow, since wearers do best at 100 to 125 ms; for control, "
@@ -90,6 +98,8 @@ def recalibrate(options: Namespace) -> None:
     takes = [read_recording(path, options) for path in options.files]
     result = recalibration.recalibrate(model, takes)
     result.model.save(output)
+    if result.after < max(result.before - _NOTABLE_LOSS, _POOR_ACCURACY):
+        _log.warning("The adapted model does poorly; record longer repetitions, or train anew.")
     if options.json:
         print_json({"before": result.before, "after": result.after, "turn": result.turn})
         return

@@ -31,9 +31,8 @@ class Triage:
 
     def hop(self, faulty: Collection[int]) -> bool:
         """Take in the channels that were bad in a hop, and say whether all are left out."""
+        covered = self.covers(faulty)  # As it was judged during the hop, before anyone came back.
+        renewed = [channel for channel in faulty if covered or channel in self.left_out]
         owed = {channel: hops - 1 for channel, hops in self.left_out.items() if hops > 1}
-        self.left_out = owed | {c: self._hops_out for c in faulty if c in self.left_out}
-        if not self.covers(faulty):
-            return False
-        self.left_out = self.left_out | dict.fromkeys(faulty, self._hops_out)
-        return True
+        self.left_out = owed | dict.fromkeys(renewed, self._hops_out)
+        return covered

@@ -1,5 +1,6 @@
 """The one path from samples to rows of features, for training and live use alike."""
 
+from collections import deque
 from collections.abc import Collection, Iterator
 
 import numpy as np
@@ -12,7 +13,8 @@ from streamd.model.model import FrontEnd
 from streamd.pipeline.health import Health
 
 MAX_BRIDGED_S = 0.02
-# Many short gaps add up to broken signal: at most this share of a hop may be held values.
+# Many short gaps add up to broken signal: at most this share of a hop, and of a window, may
+# be held values.
 _MAX_HELD_SHARE = 0.25
 
 
@@ -27,6 +29,8 @@ class WindowStream:
         self._window, self._hop = front_end.window_samples, front_end.hop_samples
         self._max_bridged = int(MAX_BRIDGED_S * front_end.rate_hz + 1e-9)
         self._max_held = max(self._max_bridged, _MAX_HELD_SHARE * self._hop)
+        self._max_held_in_window = max(self._max_bridged, _MAX_HELD_SHARE * self._window)
+        self._recently_held: deque[tuple[int, int]] = deque()  # Where a hop ended, and how many.
         ring, watch = Ring(self._window, len(front_end.channels)), front_end.watch()
         self._intake, self._latest = Intake(front_end.sos, ring, watch), watch.latest
         self.health = Health(front_end, spare, self._intake, watch)
@@ -73,8 +77,7 @@ class WindowStream:
                 self.bank.update(not self.windows)
                 self.windows += 1
                 self._until_window = self._hop
-                yield sound and self._held_this_hop <= self._max_held
-                self._held_this_hop = 0
+                yield (not self._held_this_hop or self._accept_held()) and sound
 
     def gap(self, lost: int | None) -> None:
         """Note missing samples. They are bridged only once the gap is known to be short."""
@@ -88,6 +91,14 @@ class WindowStream:
             self._missing = self._held_this_hop = self.windows = 0
             self._until_window = self._window
             self.interrupted = self._unsettled = True
+
+    def _accept_held(self) -> bool:
+        """Whether the hop that has just ended, and its window, have few enough held values."""
+        held, self._held_this_hop, recent = self._held_this_hop, 0, self._recently_held
+        recent.append((self.position, held))
+        while recent[0][0] <= self.position - self._window:
+            recent.popleft()
+        return held <= self._max_held and sum(n for _, n in recent) <= self._max_held_in_window
 
     def _skip_invalid(self, samples: Floats, start: int) -> int:
         stop = next_valid(samples, start)

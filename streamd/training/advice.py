@@ -15,6 +15,12 @@ def advice(scores: Scores) -> list[str]:
     counts, names = np.array(scores.confusion), scores.classes
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     np.fill_diagonal(shares, 0.0)
+    faulty = scores.stops / scores.decisions - scores.rejection_rate
+    if faulty > _MUCH_HELD_BACK:
+        return [
+            f"{faulty:.0%} of the decisions were stop, after gaps or bad signal. Check the "
+            "electrodes, and that the device and its gain are those of training."
+        ]
     sentences = []
     for _ in range(_MAX_PAIRS):
         true, taken = map(int, np.unravel_index(shares.argmax(), shares.shape))
@@ -33,7 +39,7 @@ def advice(scores: Scores) -> list[str]:
         ]
     for own in scores.per_class:
         held_back = (own.recall or 0) - (own.commanded or 0)
-        if own.name != scores.rest_class and held_back > _MUCH_HELD_BACK:
+        if own.name != scores.rest_class and held_back - faulty > _MUCH_HELD_BACK:
             sentences.append(
                 f"“{own.name}” is recognised, but {held_back:.0%} of the time too doubtfully to "
                 "move the hand. Make it firmly, and the same way each time."

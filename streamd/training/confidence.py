@@ -15,6 +15,7 @@ from streamd.training.discriminant import class_weights
 
 # A discriminant's own probabilities are always too sure, so its scale is never above 1.
 _LOG_SCALES = (np.log(1e-3), 0.0)
+_RULED_OUT = 0.02
 _LOG_SECOND_SCALES = (np.log(0.1), np.log(30.0))
 
 
@@ -36,10 +37,16 @@ class Judge:
         errors[np.arange(len(errors)), self.labels] -= 1
         return float(class_weights(self.labels) @ (errors**2).sum(axis=1))
 
-    def accuracy(self, scores: Floats) -> float:
-        """Balanced."""
+    def recalls(self, scores: Floats) -> Floats:
         right = self.probabilities(scores).argmax(axis=1) == self.labels
-        return float(class_weights(self.labels) @ right)
+        recalls: Floats = np.bincount(self.labels, right) / np.bincount(self.labels)
+        return recalls
+
+    def ruled_out(self, scores: Floats) -> Floats:
+        """For each class, the share of its rows in which it was found all but impossible."""
+        own = self.probabilities(scores)[np.arange(len(scores)), self.labels]
+        shares: Floats = np.bincount(self.labels, own < _RULED_OUT) / np.bincount(self.labels)
+        return shares
 
     def scale(self, scores: Floats, others: Floats | float = 0.0) -> float:
         """The factor on `scores` that gives the least loss when they are added to `others`."""

@@ -1,7 +1,7 @@
 """From takes and a recipe to a model."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 
 import msgspec
@@ -69,7 +69,12 @@ def fit(plan: Recipe, name: str, takes: list[Recording], rest_class: str | None)
     usable, windows = usable_rows(plan, rows, classes, spec.rate_hz)
     labels, own_rows = rows.labels[usable], usable - plan.context.after
     folds = row_folds(labels, rows.repetitions[usable], front_end.window_hops)
-    stages, probabilities = fit_stages(plan, front_end, rows.values, usable, labels, folds, rest)
+    # Blocks of one repetition are too alike to show that a channel can be spared.
+    repeated = all(np.ptp(rows.repetitions[usable][labels == k]) for k in range(len(classes)))
+    candidates = range(len(spec.channels) if repeated else 0)
+    stages, probabilities = fit_stages(
+        plan, front_end, rows.values, usable, labels, folds, rest, candidates
+    )
     return Model(
         front_end=front_end,
         unit_name=str(spec.unit) if spec.unit else None,
@@ -107,6 +112,7 @@ def fit_stages(
     labels: Ints,
     folds: Ints,
     rest: int | None,
+    candidates: Collection[int],
 ) -> tuple[tuple[Stage, ...], Floats]:
     """The stages, and their probabilities for the usable rows, which `labels` are for."""
     stages: list[Stage] = [fit_log(front_end, values)] if plan.log else []
@@ -118,7 +124,11 @@ def fit_stages(
         require_variety(values)
         ring = plan.layout == "ring"
         with threadpool_limits(1, "blas"):  # On matrices this small, more threads only spin.
-            head = [fit_robust(plan.classifier, front_end, values, labels, folds, rest, ring)]
+            head = [
+                fit_robust(
+                    plan.classifier, front_end, values, labels, folds, rest, ring, candidates
+                )
+            ]
     elif plan.layout == "ring":
         count = len(front_end.channels)
         table, step = values.reshape(len(values), -1, count), max(round(count / 8), 1)
@@ -167,6 +177,12 @@ def prepare(recipe: Recipe, takes: list[Recording]) -> tuple[Recipe, FrontEnd]:
         raise StreamdError(
             f"A ring needs at least {_MIN_RING_CHANNELS} channels, but the takes have "
             f"{len(spec.channels)}; leave out --layout."
+        )
+    empty = np.all([~np.isfinite(take.samples).any(axis=0) for take in takes], axis=0)
+    if empty.any() and not empty.all():
+        raise StreamdError(
+            f"Channel {spec.channels[empty.argmax()]} holds no numbers; leave it out with "
+            "--channels."
         )
     if max(map(len, signals), default=0) < recipe.window_samples:
         raise StreamdError(f"The takes are too short: {_length_advice(recipe, spec.rate_hz)}.")

@@ -22,6 +22,7 @@ LEVEL_MARGIN = 8.0
 # Not the minimum, so that a brief dropout in a take does not make a flat signal look healthy.
 _QUIET_PERCENTILE = 2
 _RARE_PERCENTILE = 99.8
+_SPIKE_PERCENTILE, _MAX_CREST = 99, 4.0
 # On a clean channel, hum then counts as excess from about ten times the resting signal.
 _HUM_MARGIN = 3.0
 _MIN_CLIPPED_SHARE = 0.3
@@ -72,12 +73,15 @@ def fit_limits(
     if not level.any():
         raise StreamdError("The signal is flat on every channel; check the electrodes.")
     hum = np.divide(level, residual, out=np.zeros_like(level), where=residual > 0)
-    min_swing = np.percentile(swing, _RARE_PERCENTILE, axis=0) / 2
+    # One spike in the takes must not make every later one look healthy.
+    rare = np.percentile(level, _SPIKE_PERCENTILE, axis=0, method="lower")
+    strongest = np.minimum(level.max(axis=0), np.where(rare > 0, _MAX_CREST * rare, np.inf))
+    min_swing = np.percentile(swing, _RARE_PERCENTILE, axis=0, method="lower") / 2
     # Where even the strongest signal has few values, or clips, some pinned samples are normal.
     usual_pinned = np.percentile(pinned * (swing > min_swing), _RARE_PERCENTILE, axis=0)
     return (
         np.percentile(level, _QUIET_PERCENTILE, axis=0) / LEVEL_MARGIN,
-        level.max(axis=0) * LEVEL_MARGIN,
+        strongest * LEVEL_MARGIN,
         Electrodes(
             mains_hz=mains_hz,
             min_residual=np.percentile(residual, _QUIET_PERCENTILE, axis=0) / LEVEL_MARGIN,

@@ -1,6 +1,6 @@
 """Fits `robust-lda`. Every choice is made on repetitions that were held out of the fit."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from itertools import product
 
@@ -25,6 +25,7 @@ from streamd.training.discriminant import (
     turned_moments,
 )
 from streamd.training.folds import NO_FOLD
+from streamd.training.spares import judge_without
 
 # The first of each is the usual one. A few repetitions rank designs poorly, and show nothing of
 # another day's gains, so any other must be clearly better.
@@ -85,7 +86,9 @@ def fit_robust(
     folds: Ints,
     rest: int | None,
     ring: bool,
+    candidates: Collection[int],
 ) -> RobustLda:
+    """Only `candidates` can be spare channels."""
     count = len(front_end.channels)
     sample = _Sample(values.reshape(len(values), -1, count), labels, folds).thinned(_MAX_ROWS)
     parts = [sample.of(group) for group in channel_groups(count)]
@@ -102,14 +105,16 @@ def fit_robust(
     few = sample.thinned(_MAX_ROWS_WITHOUT // min(len(parts), 2))
     experts, turned = [], []
     for k, group in enumerate(channel_groups(count)):
-        versions = _without_each(few.of(group), front_end) if settings.leave_out else []
+        eligible = [settings.leave_out and channel in candidates for channel in group]
+        versions = _without_each(few.of(group), front_end) if any(eligible) else []
         never = (None,) * len(group)
-        found = list(linear.without_each(k, few, versions))
-        spare = [layer if loss <= settings.max_loss else None for layer, loss in found]
+        found = linear.without_each(k, few, versions, rest, settings.max_loss)
+        pairs = zip(eligible, found, strict=False)
+        spare = [layer if may and suffices else None for may, (layer, suffices) in pairs]
         experts.append(Expert(_scaled(linear.layers[k][NO_FOLD], scale), tuple(spare) or never))
         if ringed:
-            pairs = zip(spare, ringed.without_each(k, few, versions), strict=True)
-            without = tuple(kept and layer for kept, (layer, _) in pairs)
+            found = ringed.without_each(k, few, versions, rest, settings.max_loss)
+            without = tuple(kept and layer for kept, (layer, _) in zip(spare, found, strict=True))
             turned.append(
                 Expert(_scaled(ringed.layers[k][NO_FOLD], ringed.scale), without or never)
             )
@@ -123,7 +128,7 @@ def fit_robust(
         turn_odds=_TURN_ODDS,
         shrinkage=linear.design.shrinkage,
         gain_spread=linear.design.gain_spread,
-        held_out_accuracy=min(linear.judge.accuracy(scores), 1.0),
+        held_out_accuracy=float(linear.judge.recalls(scores).mean()),
     )
 
 
@@ -149,9 +154,14 @@ class _Linear:
         self.loss = self.judge.loss(self.scale * self.scores)
 
     def without_each(
-        self, group: int, sample: _Sample, versions: list[_Sample]
-    ) -> Iterator[tuple[Layer, float]]:
-        """For each version of a group's part of `sample`: its layer, and the accuracy it loses."""
+        self,
+        group: int,
+        sample: _Sample,
+        versions: list[_Sample],
+        rest: int | None,
+        max_loss: float,
+    ) -> Iterator[tuple[Layer, bool]]:
+        """For each version of a group's part of `sample`: its layer, and whether that suffices."""
         groups, judge = channel_groups(sample.table.shape[2]), self._judge(sample)
         shares = [sample.of(g).held_out(own) for g, own in zip(groups, self.layers, strict=True)]
         total = self.scale * np.sum(shares, axis=0)
@@ -163,8 +173,9 @@ class _Linear:
                 layers[fold] = discriminant(own, self.design, channel)
             scores = version.held_out(layers)
             factor = judge.scale(scores, others)
-            loss = judge.accuracy(total) - judge.accuracy(factor * scores + others)
-            yield _scaled(layers[NO_FOLD], factor), loss
+            lean, suffices = judge_without(judge, total, factor * scores + others, rest, max_loss)
+            layer = _scaled(layers[NO_FOLD], factor)
+            yield Layer(layer.weights, layer.bias + lean), suffices
 
     def _judge(self, sample: _Sample) -> Judge:
         prior = np.tile(np.log(turn_weights(self._turns)), sample.labels.max() + 1)

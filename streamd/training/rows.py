@@ -55,7 +55,7 @@ def extract(front_end: FrontEnd, takes: Sequence[Recording], after: int = 0) -> 
         stream, ends = WindowStream(front_end), []
         for lost, samples in take.stretches():
             stream.gap(lost)
-            for _ in stream.push(np.require(samples, np.float64, "CA")):
+            for _ in stream.push(np.require(samples, np.float64, ["C", "A"])):
                 values.append(stream.bank.row.copy())
                 activity.append(stream.bank.activity.copy())
                 depth.append(stream.windows)

@@ -1,5 +1,5 @@
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from streamd.control import REJECTED, Control, Shaper, Triage
@@ -74,11 +74,13 @@ def test_the_stated_delay_is_the_travel_that_is_lost(settings):
     assert 50 * (20 - sum(speeds)) == pytest.approx(Control(**settings).delay_ms(50))
 
 
+@example([{0}, *[set()] * 5, {2}])
 @given(st.lists(st.sets(st.integers(0, 5), max_size=3), max_size=40))
 def test_only_one_spare_channel_of_a_group_is_ever_left_out(hops):
     triage = Triage([(0, 2, 4), (1, 3, 5)], (0, 1, 2, 3), 0.25, 2)
     for faulty in hops:
-        covered = triage.hop(faulty)
+        expected, covered = triage.covers(faulty), triage.hop(faulty)
+        assert covered == expected  # A stop in mid-hop must latch at its end.
         assert sorted(channel % 2 for channel in triage.left_out) in ([], [0], [1], [0, 1])
         assert not {4, 5} & set(triage.left_out)
         assert covered == (faulty <= set(triage.left_out))

@@ -99,9 +99,8 @@ def test_each_group_of_a_large_array_can_lose_a_channel():
 def test_a_real_bitalino_stops_for_a_channel_that_it_needs(data, sitting):
     folder = data / "bench" / "bitalino-rps" / sitting
     model = streamd.train(sorted(folder.glob("train/*")), "responsive")
-    needed = [k for k, name in enumerate(model.channels) if name not in model.spare_channels]
-    assert needed
-    for channel in needed:
+    assert model.spare_channels == ()
+    for channel in (0, 1):
         x = streamd.read(max(folder.glob("test/rock*"))).samples[:5000].copy()
         x[3000:, channel] = 512
         pipeline = WatchedPipeline(model)

@@ -134,6 +134,14 @@ def test_many_short_gaps_are_a_bad_signal(fast_model, take):
     assert story(Pipeline(fast_model).push(x)) == ["strong-fist", "bad_signal"]
 
 
+@pytest.mark.parametrize(("hop", "lost"), [(10, 20), (25, 20), (50, 10)])
+def test_they_are_so_however_short_the_hop(take, hop, lost):
+    model = streamd.train(take, settings=FAST | {"hop_samples": hop})
+    x = take.samples[FIST].astype(float)
+    x[1000:][np.arange(2000) % 25 < lost] = np.nan
+    assert {d.state for d in Pipeline(model).push(x) if d.end > 1200} == {"bad_signal"}
+
+
 @pytest.mark.parametrize("value", [0, 512, 1023])
 def test_a_dead_electrode_is_not_rest(fast_model, take, value):
     x = take.samples[3500:11500].copy()

@@ -64,6 +64,12 @@ def test_the_figures_of_classes_agree_with_scikit_learn(fast_model, take):
     assert scores.accuracy < 0.95
 
 
+def test_the_wearer_is_not_blamed_for_bad_signal(fast_model, take):
+    scores = score(fast_model, *trace_all(fast_model, [replace(take, samples=64.0 * take.samples)]))
+    (sentence,) = advice(scores)
+    assert sentence.startswith("100% of the decisions were stop, after gaps or bad signal.")
+
+
 def test_labels_that_only_repetitions_tell_apart_score_as_chance():
     """A split by window would score nearly 100% here, by knowing each repetition's own effort."""
     take = armband.perform(["close"] * 24, 1, channels=12)
@@ -118,8 +124,10 @@ def test_the_report_stands_alone_and_keeps_names_as_text(cli, files, tmp_path):
     assert output.splitlines()[-1] in page.text
     output = cli("evaluate", "m.model", *files, "--cross-validate", "--by", "take")[1]
     assert output.startswith("Its recipe, cross-validated by take in 2 folds.")
+    armband.save("slow", armband.routine(2, channels=3, rate=250))
     for arguments, phrase in [
         ("take1.npz --report take2.npz", "end its name in .html"),
+        ("slow.npz --cross-validate", "is at 250 Hz"),
         ("take1.npz --folds 2", "add --cross-validate"),
         ("take1.npz --cross-validate", "'open' has only 1 repetition"),
         ("take1.npz take2.npz --cross-validate --folds 3", "lower --folds"),

@@ -18,6 +18,7 @@ from streamd.training.evaluation import evaluate
 from streamd.training.folds import NO_FOLD, row_folds
 from streamd.training.recalibration import recalibrate
 from streamd.training.rows import extract
+from streamd.training.spares import judge_without
 from streamd.training.takes import conform
 from tests.support import ROOT, armband, assert_one_sentence
 
@@ -128,6 +129,53 @@ def test_recalibration_recovers_from_a_turn_and_new_gains(recipe):
     assert old.content == content != result.model.content
 
 
+def test_faults_in_the_takes_do_not_blind_the_checks_of_health():
+    take, new = armband.routine(2, channels=4), armband.routine(1, channels=4, seed=1)
+    clean = streamd.train(take, "responsive").front_end
+    take.samples[1000, 0] += 1e6
+    model = streamd.train(take, "responsive")
+    assert model.front_end.highest_level[0] < 4 * clean.highest_level[0]
+    new.samples[1000:1300] = 0
+    new.samples[2000:2300] += 1e5 * np.sin(2 * np.pi * 0.12 * np.arange(300))[:, None]
+    adapted = recalibrate(model, new).model
+    assert {d.state for d in Pipeline(adapted).push(np.zeros((500, 4)))} == {"bad_signal"}
+    assert (adapted.front_end.highest_level <= 8 * model.front_end.highest_level).all()
+    assert (adapted.front_end.electrodes.max_hum <= 3 * clean.electrodes.max_hum * 1.01).all()
+
+
+def test_one_repetition_shows_no_channel_to_be_spare_in_training_or_recalibration():
+    model = streamd.train(armband.routine(1, 3), "responsive")
+    assert model.spare_channels == ()
+    assert recalibrate(model, armband.routine(1, seed=1)).model.spare_channels == ()
+
+
+def test_a_channel_that_alone_tells_a_movement_from_rest_is_not_spare():
+    random, labels = np.random.default_rng(0), np.tile(np.repeat(np.arange(24), 100), 2)
+    patterns = np.vstack([np.zeros(6), np.eye(6)[0], 1 + 3 * random.integers(0, 3, (22, 6))])
+    samples = (1 + 5 * patterns[labels]) * random.normal(size=(len(labels), 6))
+    classes = ("rest", *map(str, range(23)))
+    take = streamd.Recording(samples, 200, labels=labels, classes=classes)
+    lenient = {"classifier": {"kind": "robust-lda", "max_loss": 0.06}, "hop_ms": 100}
+    assert "1" not in streamd.train(take, "responsive", settings=lenient).spare_channels
+
+
+def test_a_fit_without_a_channel_leans_towards_rest_or_is_refused():
+    labels = np.repeat([0, 1], 100)
+    judge, whole = Judge(labels, np.zeros(2)), 20.0 * np.eye(2)[labels]
+    for sureness, expected in [(3, ([0, 0], True)), (4.5, ([1, 0], True)), (9, ([4, 0], False))]:
+        reduced = whole.copy()
+        reduced[:8] = 0, sureness
+        lean, suffices = judge_without(judge, whole, reduced, 0, 0.05)
+        assert (lean.tolist(), suffices) == expected
+
+
+def test_a_channel_with_no_numbers_is_named():
+    take = armband.routine(1, channels=3)
+    take.samples[:, 1] = np.nan
+    with pytest.raises(StreamdError, match="Channel 2 holds no numbers"):
+        streamd.train(take, "responsive")
+
+
 def test_a_model_of_the_first_format_can_be_recalibrated():
     model = streamd.load_model(ROOT / "tests" / "formats" / "v1-nb.model")
     take = synthesize(14, model.rate, len(model.channels), seed=3)
@@ -149,7 +197,7 @@ def test_the_command_reports_before_and_after_and_keeps_the_old_model(cli, tmp_p
         ("new.npz -o old.model", "is the old model"),
         ("new.npz -o link.model", "is the old model"),
         ("new.npz -o few.npz", "is not a model"),
-        ("few.npz -o m.model", "too little signal of close, flex"),
+        ("few.npz -o m.model", "nothing labelled close, flex"),
         ("odd.npz -o m.model", "has the class 'cramp'"),
     ]:
         assert_one_sentence(cli("recalibrate", "old.model", *arguments.split()), 2, phrase)
