@@ -154,6 +154,7 @@ def start_up(folder, rounds=15):
         systemd.bind(address := str(folder / "notify"))
         systemd.settimeout(300)
         environment = os.environ | {"NOTIFY_SOCKET": address}
+        environment.pop("PYTHONDONTWRITEBYTECODE", None)  # A warm cache includes Python's own.
         for name in list(times) * (rounds + 1):
             with ExitStack() as stack:
                 began_s = time.perf_counter()

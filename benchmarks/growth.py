@@ -2,6 +2,7 @@
 
 import timeit
 import tracemalloc
+from functools import partial
 
 import numpy as np
 
@@ -20,21 +21,21 @@ def hop_seconds(cases):
     return np.median([[median_seconds(*run) for run in runs] for _ in range(9)], axis=0)
 
 
-def cost(work):
-    """The median of five times, and the peak of what Python and NumPy allocate in a sixth run."""
-    seconds = np.median(timeit.repeat(work, "gc.enable()", repeat=5, number=1))
+def peak_bytes(work):
+    """Of what Python and NumPy allocate."""
     tracemalloc.start()
     work()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return np.array([seconds, peak])
+    return peak
 
 
-def data_costs(recipe, take):
-    model = streamd.train(take, recipe)
-    return np.array(
-        [cost(lambda: streamd.train(take, recipe)), cost(lambda: evaluate(model, [take]))]
-    )
+def growth(work, small, large):
+    """The ratios of time, as medians of five turns each, and of memory."""
+    calls = [partial(work, [take]) for take in (small, large)]
+    turns = [[timeit.timeit(call, "gc.enable()", number=1) for call in calls] for _ in range(5)]
+    seconds, peaks = np.median(turns, axis=0), [peak_bytes(call) for call in calls]
+    return seconds[1] / seconds[0], peaks[1] / peaks[0]
 
 
 def main():
@@ -52,11 +53,11 @@ def main():
     print(
         f"responsive, 64 channels at 2000 Hz: {1e6 * seconds:.0f} us, {20 * seconds:.2%} of a core"
     )
+    takes = [synthesize(seconds, channel_count=8) for seconds in (112, 1120)]
     for recipe in ("standard", "responsive"):
-        small, large = (data_costs(recipe, synthesize(s, channel_count=8)) for s in (112, 1120))
-        for name, (time_ratio, memory_ratio) in zip(
-            ("train", "evaluate"), large / small, strict=True
-        ):
+        train = partial(streamd.train, recipe=recipe)
+        for name, work in (("train", train), ("evaluate", partial(evaluate, train(takes[0])))):
+            time_ratio, memory_ratio = growth(work, *takes)
             print(
                 f"{name} {recipe}, ten times the data: {time_ratio:.1f} times the time and "
                 f"{memory_ratio:.1f} times the memory"

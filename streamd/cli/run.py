@@ -1,5 +1,6 @@
 """`streamd run`, `streamd replay` and `streamd record`."""
 
+import gc
 import math
 import os
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from streamd.daemon.config import Config
     from streamd.daemon.signals import Requests
 
+_YOUNG_COLLECTIONS_TO_A_FULL_ONE = 100
 SOURCE_HELP = (
     "bitalino:/dev/rfcomm0?channels=A1,A2, bitalino:MAC, bitalino:HOST:PORT, plux:ADDRESS, "
     "lsl:NAME, lsl:?type=EMG, replay:FILE or synthetic:"
@@ -102,6 +104,8 @@ def _config(options: Namespace) -> "Config":
 def _service(options: Namespace, hangup_reloads: bool) -> Iterator[tuple["Config", "Requests"]]:
     # Nothing here multiplies matrices, and an idle BLAS pool spins and takes memory.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Each full collection during the imports takes some 70 ms of the start, and frees nothing.
+    gc.set_threshold(*gc.get_threshold()[:2], _YOUNG_COLLECTIONS_TO_A_FULL_ONE)
     from streamd import liblsl
     from streamd.daemon.logs import service_logging
     from streamd.daemon.signals import catch_signals

@@ -22,6 +22,7 @@ LEVEL_MARGIN = 8.0
 # Not the minimum, so that a brief dropout in a take does not make a flat signal look healthy.
 _QUIET_PERCENTILE = 2
 _RARE_PERCENTILE = 99.8
+_BLOCKS_AT_ONCE = 200  # What is worked on then stays in the cache.
 _SPIKE_PERCENTILE, _MAX_CREST = 99, 4.0
 # On a clean channel, hum then counts as excess from about ten times the resting signal.
 _HUM_MARGIN = 3.0
@@ -68,7 +69,9 @@ def fit_limits(
 ) -> tuple[Floats, Floats, Electrodes]:
     """The lowest and highest healthy levels, and the limits for hum and clipping."""
     block, tap = _block_length(spec, signals), quality.hum_tap(mains_hz, spec.rate_hz)
-    measured = zip(*(quality.measure_blocks(x, block, tap) for x in signals), strict=True)
+    step = _BLOCKS_AT_ONCE * block
+    pieces = (x[start : start + step + 1] for x in signals for start in range(0, len(x), step))
+    measured = zip(*(quality.measure_blocks(x, block, tap) for x in pieces), strict=True)
     level, residual, swing, pinned = map(np.concatenate, measured)
     if not level.any():
         raise StreamdError("The signal is flat on every channel; check the electrodes.")
