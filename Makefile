@@ -11,7 +11,12 @@ demo: .venv/installed
 install: .venv/installed
 
 # Most of the slow tests wait on real-time streams, so there are more workers than cores.
+# The kernels are compiled once beforehand, and the many child processes share Python's bytecode.
+test: export OPENBLAS_NUM_THREADS = 1
+test: export PYTHONDONTWRITEBYTECODE =
 test: .venv/test-installed
+	STREAMD_CACHE_DIR=build/numba-cache $(BIN)/python -c \
+	  'import streamd.pipeline, streamd.sources.bitalino.frames; streamd.jit.warm_up()'
 	$(BIN)/python -m pytest --numprocesses 3 --dist worksteal
 
 lint: .venv/lint-installed
