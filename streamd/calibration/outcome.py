@@ -62,5 +62,5 @@ def _warning(accuracy: float) -> str | None:
         return None
     return (
         f"With an accuracy under {_USABLE_ACCURACY:.0%} the hand would often move wrongly; "
-        "calibrate again, with fewer or more distinct movements."
+        "calibrate again, with fewer movements or ones that differ more."
     )

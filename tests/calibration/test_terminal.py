@@ -128,3 +128,11 @@ def test_mistakes_get_one_sentence(cli, tmp_path, monkeypatch, arguments, status
     (tmp_path / "notes.txt").write_text("keep")
     assert_one_sentence(cli("calibrate", "-o", "arm.model", *arguments.split()), status, phrase)
     assert (tmp_path / "notes.txt").read_text() == "keep"
+
+
+@pytest.mark.parametrize("flags", [(), ("--force",), ("--resume",)])
+def test_an_update_never_overwrites_its_original(cli, tmp_path, monkeypatch, flags):
+    monkeypatch.chdir(tmp_path)
+    streamd.load_model("fist").save("arm.model")
+    update = ("--source", "synthetic:", "--update", tmp_path / "arm.model", "-o", "arm.model")
+    assert_one_sentence(cli("calibrate", *update, *flags), 2, "never overwrites")
