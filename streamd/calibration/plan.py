@@ -57,6 +57,8 @@ class Plan(msgspec.Struct, frozen=True):
         check_range("A calibration", takes, 1, MAX_TAKES, " repetitions in all")
         _check_names("movement", self.classes)
         _check_names("position", self.positions)
+        if self.rest_class not in (None, *self.classes):
+            raise StreamdError(f"The rest class {self.rest_class!r} is not a movement; add it.")
 
     @property
     def steps(self) -> list[Step]:

@@ -137,7 +137,7 @@ def _check_output(options: Namespace) -> None:
         return
     if not is_model_file(path):
         raise StreamdError(f"{path} exists and is not a model; choose another name with -o.")
-    if options.update and os.path.exists(options.update) and path.samefile(options.update):
+    if options.update and Path(options.update).exists() and path.samefile(options.update):
         raise StreamdError(f"An update never overwrites {path}; choose another name with -o.")
     if not (options.force or options.resume):
         raise StreamdError(f"{path} exists; choose another name with -o, or add --force.")

@@ -48,7 +48,7 @@ _REATTACH = "press the electrode onto the skin, and check its lead"
 _TEXTS = (
     (Fault.CLIPPED, ("clipped", "clipped at the limit of its range", f"{_REATTACH} and the gain")),
     (Fault.LOUD, ("lead-off", "far stronger than anything in training", _REATTACH)),
-    (Fault.QUIET, ("flat", "flat, or far weaker than rest was in training", "check its cable")),
+    (Fault.QUIET, ("flat", "flat, or far weaker than rest was in training", _REATTACH)),
     (Fault.ONLY_HUM, ("lead-off", "all mains hum, as when a lead is off", _REATTACH)),
     (
         Fault.HUM,

@@ -136,7 +136,9 @@ def test_the_check_waits_for_a_faulty_electrode_and_does_not_take_it_for_rest(tm
     assert sitting.session.cue.phase is Phase.CHECK
     assert [bool(electrode.fault) for electrode in sitting.session.electrodes] == [False, True]
     assert sitting.session.electrodes[0].level == pytest.approx(1.8 * 3.2, rel=0.15)  # Microvolts.
-    assert sitting.run().notes == ["Electrode A2: flat; check its cable."]
+    assert sitting.run().notes == [
+        "Electrode A2: flat; press the electrode onto the skin, and check its lead."
+    ]
 
 
 def test_an_accepted_fault_spoils_nothing(tmp_path):
@@ -182,6 +184,7 @@ def test_an_interruption_drops_only_the_take_under_way(tmp_path):
         (lambda: Plan(("rest",), "rest", 2), "too few"),
         (lambda: Plan(("rest", "Stop"), "rest", 2), "reserved"),
         (lambda: Plan(("rest", "a", "A"), "rest", 2), "twice"),
+        (lambda: Plan(("a", "b"), "rest", 2), "'rest' is not a movement"),
         (lambda: Plan(("rest", "a"), "rest", 10**400), "1 to 999"),
         (lambda: Plan(("rest", "a"), "rest", 2, ("up\x1b",)), "printable"),
         (lambda: Pace(hold_s=float("nan")), "A hold takes 1 to 60 s"),
