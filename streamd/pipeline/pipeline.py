@@ -11,6 +11,7 @@ from streamd.control import REJECTED, Control, Latch, Shaper
 from streamd.decision import STOP, Decision, State
 from streamd.dsp.electrodes import Fault
 from streamd.dsp.intake import convert
+from streamd.dsp.quality import block_samples
 from streamd.errors import MismatchError, StreamdError
 from streamd.jit import bound
 from streamd.model import Model, kernels
@@ -62,7 +63,11 @@ class Pipeline:
             self._shaper = Shaper(model.control, hop_s, self._rest, model.training.usual_rest)
         self._weigh = _effort(model, self._chain.out, stream.bank.activity, self._wear)
         self._context_windows = sum(model.context) + 1
-        self._hops_seen = model.front_end.window_hops + self._context_windows - 1
+        # Health is judged once a block, so a fault holds at least until the next verdict.
+        self._hops_seen = max(
+            model.front_end.window_hops + self._context_windows - 1,
+            -(-block_samples(model.rate) // model.front_end.hop_samples),
+        )
         self._tainted = 0  # Decisions still to come that rest on a faulty hop.
         self._long_gaps = 0
         self._complaint = ""

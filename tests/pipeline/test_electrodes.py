@@ -86,6 +86,13 @@ def test_a_second_bad_channel_is_stop_until_rest(model):
     assert pipeline.complaint.startswith("channel 7 is flat")
 
 
+def test_a_window_shorter_than_a_check_of_health_does_not_move_between_checks():
+    brief = {"window_ms": 20, "hop_ms": 10}
+    model = streamd.train(armband.perform(["open", "close"]), "hudgins", settings=brief)
+    decisions = Pipeline(model).push(np.zeros((500, 8)))
+    assert {d.state for d in decisions if d.end >= 25} == {"bad_signal"}
+
+
 def test_each_group_of_a_large_array_can_lose_a_channel():
     model = streamd.train(armband.routine(2, 1, channels=15), "responsive", layout="any")
     x = armband.perform(["flex"], 2, channels=15, seed=7).samples
