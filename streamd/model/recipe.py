@@ -214,7 +214,7 @@ def load_recipe(name_or_path: PathLike, settings: Mapping[str, object] | None = 
     table = _read(name)
     for key, value in (settings or {}).items():
         _assign(table, key, value)
-    return convert(table, Recipe, f"recipe {name!r}")
+    return convert(_lower_words(table), Recipe, f"recipe {name!r}")
 
 
 def stored_recipe(model: Model) -> Recipe:
@@ -247,6 +247,15 @@ def _read(name: str) -> Table:
             value = base[key] | value
         _put(base, key, value)
     return base
+
+
+def _lower_words(value: Any) -> Any:
+    """Every word in a recipe is one of a few choices, so letter case means nothing."""
+    if isinstance(value, dict):
+        return {key: _lower_words(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_lower_words(item) for item in value]
+    return value.lower() if isinstance(value, str) else value
 
 
 def _put(table: Table, key: str, value: object) -> None:

@@ -96,3 +96,8 @@ def test_a_list_of_parts_may_be_given_as_one_word_or_several():
     )
     assert [feature.kind for feature in recipe.features] == ["rms", "mav", "zc", "ssc", "wl"]
     assert (recipe.projections[0].kind, recipe.filters) == ("pca", ())
+
+
+def test_choices_may_be_in_any_letter_case():
+    shouted = {"layout": "AUTO", "filters.notch.harmonics": "All", "classifier.shrinkage": "Auto"}
+    assert load_recipe("responsive", shouted) == load_recipe("responsive")
