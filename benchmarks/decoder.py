@@ -15,6 +15,7 @@ from joblib import Parallel, delayed
 
 import streamd
 from streamd.decision import STATE_CODES, State
+from streamd.jit import warm_up
 from streamd.pipeline.pipeline import WatchedPipeline
 from streamd.training.evaluation import score
 from streamd.training.quiet import quietly
@@ -60,6 +61,7 @@ def share_with_a_bad_channel(model, takes):
 
 
 def run_subject(folder, layout, recalibrated):
+    warm_up()
     takes, began = read_all(folder / "train"), time.perf_counter()
     with quietly():
         model = streamd.train(takes, "responsive", layout=layout)

@@ -3,12 +3,17 @@
 import logging
 import tomllib
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from contextlib import suppress
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from streamd.cli.arguments import Commands, add_command, add_json
 from streamd.cli.printing import print_fields, print_json
 from streamd.cli.reading import add_reading, read_recording
 from streamd.errors import StreamdError
+
+if TYPE_CHECKING:
+    from streamd.model import Model
 
 _SLOW_DELAY_MS = 300
 _POOR_ACCURACY = 0.8
@@ -91,10 +96,8 @@ def recalibrate(options: Namespace) -> None:
 
     model, output = load_model(options.model), Path(options.output)
     _check_output(output)
-    if output.is_file() and output.read_bytes() == model.content:
-        raise StreamdError(
-            f"{output} is the old model, which is kept; choose another name with -o."
-        )
+    if output.is_file() and output.stat().st_size:
+        _check_replaceable(output, model)
     takes = [read_recording(path, options) for path in options.files]
     result = recalibration.recalibrate(model, takes)
     result.model.save(output)
@@ -120,6 +123,17 @@ def _check_output(path: Path) -> None:
 
     if path.is_file() and path.stat().st_size and not is_model_file(path):
         raise StreamdError(f"{path} exists and is not a model; choose another name with -o.")
+
+
+def _check_replaceable(path: Path, old: "Model") -> None:
+    """Only another try at the same recalibration may go, since any other model is a way back."""
+    from streamd.model import load_model
+
+    with suppress(StreamdError):
+        if load_model(path.absolute()).training.adapted_from == old.digest:
+            return
+    which = "the old" if path.read_bytes() == old.content else "another"
+    raise StreamdError(f"{path} is {which} model, which is kept; choose another name with -o.")
 
 
 def _setting(text: str) -> tuple[str, object]:

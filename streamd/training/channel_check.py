@@ -15,7 +15,12 @@ _MIN_SHARE = 0.1
 _log = logging.getLogger(__name__)
 
 
-def warn_of_bad_channels(spec: StreamSpec, signals: Sequence[Floats]) -> None:
+def warn_of_bad_channels(
+    spec: StreamSpec, signals: Sequence[Floats], optional: bool = True
+) -> None:
+    """`optional` is false where a model has settled which channels are needed."""
+    if not signals:
+        return
     length = min(round(_PIECE_S * spec.rate_hz), max(map(len, signals)))
     pieces = [x[i : i + length] for x in signals for i in range(0, len(x) - length + 1, length)]
     pieces = pieces[:: len(pieces) // _MAX_PIECES + 1]
@@ -25,10 +30,10 @@ def warn_of_bad_channels(spec: StreamSpec, signals: Sequence[Floats]) -> None:
         if faults.total() >= _MIN_SHARE * len(pieces):
             fault = faults.most_common(1)[0][0]
             _log.warning(
-                "Channel %s is bad (%s) in %.0f%% of the takes; %s, or leave it out with "
-                "--channels.",
+                "Channel %s is bad (%s) in %.0f%% of the takes; %s%s.",
                 channel,
                 fault.words,
                 100 * faults.total() / len(pieces),
                 fault.remedy,
+                ", or leave it out with --channels" * optional,
             )

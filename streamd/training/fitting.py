@@ -28,7 +28,7 @@ from streamd.training.robust import fit_robust
 from streamd.training.rows import Rows, extract, transform
 from streamd.training.takes import Takes, align, as_recordings, unbroken_signals
 
-_MIN_WINDOWS_A_CLASS = 2
+MIN_WINDOWS_A_CLASS = 2
 _MIN_RING_CHANNELS = 3
 _MIN_EXAMPLES, _MAX_EXAMPLES, _EXAMPLE_VALUES = 8, 48, 250_000
 
@@ -66,7 +66,7 @@ def fit(plan: Recipe, name: str, takes: list[Recording], rest_class: str | None)
     plan, front_end = prepare(plan, takes)
     warn_of_bad_channels(spec, list(unbroken_signals(takes)))
     rows = extract(front_end, takes, plan.context.after)
-    usable, windows = usable_rows(plan, rows, classes, spec.rate_hz)
+    usable, windows = usable_rows(plan, rows, classes, _length_advice(plan, spec.rate_hz))
     labels, own_rows = rows.labels[usable], usable - plan.context.after
     folds = row_folds(labels, rows.repetitions[usable], front_end.window_hops)
     # Blocks of one repetition are too alike to show that a channel can be spared.
@@ -93,7 +93,7 @@ def fit(plan: Recipe, name: str, takes: list[Recording], rest_class: str | None)
 
 
 def usable_rows(
-    plan: Recipe, rows: Rows, classes: tuple[str, ...], rate_hz: float
+    plan: Recipe, rows: Rows, classes: tuple[str, ...], advice: str
 ) -> tuple[Ints, tuple[int, ...]]:
     """The rows with a label and a whole context, and how many each class has.
 
@@ -101,7 +101,7 @@ def usable_rows(
     """
     depth = plan.context.before + plan.context.after
     usable = np.flatnonzero((rows.depth > depth) & (rows.labels != UNLABELLED))
-    return usable, _count_windows(rows.labels[usable], classes, _length_advice(plan, rate_hz))
+    return usable, _count_windows(rows.labels[usable], classes, advice)
 
 
 def fit_stages(
@@ -212,18 +212,20 @@ def find_rest(classes: tuple[str, ...], named: str | None) -> int | None:
 
 def _count_windows(labels: Ints, classes: tuple[str, ...], advice: str) -> tuple[int, ...]:
     counts = tuple(np.bincount(labels, minlength=len(classes)).tolist())
-    if scarce := [
-        name for name, n in zip(classes, counts, strict=True) if n < _MIN_WINDOWS_A_CLASS
-    ]:
+    if scarce := [name for name, n in zip(classes, counts, strict=True) if n < MIN_WINDOWS_A_CLASS]:
         raise StreamdError(f"There is too little signal of {', '.join(scarce)}: {advice}.")
     return counts
 
 
-def _length_advice(recipe: Recipe, rate_hz: float) -> str:
+def length_needed(recipe: Recipe, rate_hz: float) -> str:
     span = (
         recipe.window_samples + (recipe.context.before + recipe.context.after) * recipe.hop_samples
     )
+    return f"one decision needs {span / rate_hz:g} s without a gap; record for longer"
+
+
+def _length_advice(recipe: Recipe, rate_hz: float) -> str:
     return (
-        f"one decision needs {span / rate_hz:g} s without a gap; record for longer, or shorten "
-        "the window with --set window_samples=N --set hop_samples=N"
+        f"{length_needed(recipe, rate_hz)}, or shorten the window with --set window_samples=N "
+        "--set hop_samples=N"
     )

@@ -1,5 +1,7 @@
 """Adapts a model to a short new recording, using what the model remembers of its training."""
 
+import logging
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,15 +19,18 @@ from streamd.recordings.labels import relabelled
 from streamd.training.blend import Blend
 from streamd.training.channel_check import warn_of_bad_channels
 from streamd.training.effort import fit_patterns, fit_speed
-from streamd.training.fitting import describe, usable_rows
+from streamd.training.fitting import MIN_WINDOWS_A_CLASS, describe, length_needed, usable_rows
 from streamd.training.folds import NO_FOLD, time_blocks
 from streamd.training.front_end import LEVEL_MARGIN, fit_limits
 from streamd.training.quiet import quietly
-from streamd.training.rows import extract, transform
+from streamd.training.rows import Rows, extract, transform
 from streamd.training.takes import Takes, as_recordings, conform, unbroken_signals
 
 _MIN_SHRINKAGE = 0.3
 _MAX_HUM_GROWTH = 3.0
+_MIN_SOUND_SHARE, _WORTH_TELLING = 0.25, 0.01
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -48,12 +53,17 @@ def recalibrate(model: Model, recordings: Takes) -> Recalibration:
             f"The takes have nothing labelled {', '.join(missing)}; give a labelled repetition of "
             "each of the model's classes."
         )
-    plan, front_end = _plan(model), model.front_end
+    plan, signals = _plan(model), list(unbroken_signals(takes))
+    advice = length_needed(plan, model.rate)
+    if max(map(len, signals), default=0) < plan.window_samples:
+        raise StreamdError(f"The takes are too short: {advice}.")
+    front_end = _widened(model.front_end, model, signals)
     rows = extract(front_end, takes, plan.context.after)
-    usable, windows = usable_rows(plan, rows, model.classes, model.rate)
-    signals = list(unbroken_signals(takes))
-    warn_of_bad_channels(model.spec, signals)
+    usable = usable_rows(plan, rows, model.classes, advice)[0]
+    usable = _sound(rows, usable, plan.context.after, model.classes)
+    warn_of_bad_channels(model.spec, signals, optional=False)
     labels, own_rows = rows.labels[usable], usable - plan.context.after
+    windows = tuple(np.bincount(labels).tolist())
     new, halves = rows.values[own_rows], np.zeros(len(labels), np.int64)
     for k, count in enumerate(windows):
         halves[labels == k] = time_blocks(count, 2, front_end.window_hops)
@@ -80,7 +90,7 @@ def recalibrate(model: Model, recordings: Takes) -> Recalibration:
     )
     adapted = replace(
         model,
-        front_end=_widened(front_end, model, signals),
+        front_end=front_end,
         stages=stages,
         speed=fit_speed(rows.activity[own_rows], labels, len(windows), rest_index(model)),
         patterns=fit_patterns(rows.activity[own_rows], labels, len(windows)),
@@ -100,6 +110,24 @@ def _for_model(take: Recording, model: Model) -> Recording:
                 f"{', '.join(model.classes)}; rename or drop it with --classes, or train anew."
             )
     return relabelled(conform(take, model.spec), model.classes)
+
+
+def _sound(rows: Rows, usable: Ints, after: int, classes: tuple[str, ...]) -> Ints:
+    """The usable rows with no bad channel. A model that learnt a fault would fail once it ended."""
+    faults = np.array(rows.faults)[usable - after]
+    labels, sound = rows.labels[usable], faults == ""
+    if sound.all():
+        return usable
+    ((fault, _),) = Counter(faults[~sound]).most_common(1)
+    needed = np.maximum(_MIN_SOUND_SHARE * np.bincount(labels), MIN_WINDOWS_A_CLASS)
+    if spoiled := [classes[k] for k in np.flatnonzero(np.bincount(labels, sound) < needed)]:
+        raise StreamdError(
+            f"In most of the new signal of {', '.join(spoiled)}, {fault}; check the electrodes "
+            "and the gain and record again, or train anew."
+        )
+    if (lost := np.mean(~sound)) >= _WORTH_TELLING:
+        _log.warning("%.0f%% of the new signal is left out, where %s.", 100 * lost, fault)
+    return np.compress(sound, usable)
 
 
 def _plan(model: Model, trial: bool = False) -> Recipe:

@@ -26,6 +26,8 @@ class Rows:
     """How many windows there have been since the last restart, this one included."""
     repetitions: Ints
     """A number that changes with the label and with the take."""
+    faults: tuple[str, ...]
+    """What is wrong with a channel in the window by the front end's limits, or nothing."""
 
     def through(self, stage: Stage) -> "Rows":
         return replace(self, values=transform([stage], self.values))
@@ -50,9 +52,10 @@ def centre_positions(ends: Ints, front_end: FrontEnd, after: int) -> Ints:
 
 def extract(front_end: FrontEnd, takes: Sequence[Recording], after: int = 0) -> Rows:
     """Stream each take through a fresh front end. Takes must have been through `conform`."""
-    values, activity, labels, depth = [], [], [], []
+    values, activity, labels, depth, faults = [], [], [], [], []
     for take in takes:
         stream, ends = WindowStream(front_end), []
+        health = stream.health
         for lost, samples in take.stretches():
             stream.gap(lost)
             for _ in stream.push(np.require(samples, np.float64, ["C", "A"])):
@@ -60,6 +63,7 @@ def extract(front_end: FrontEnd, takes: Sequence[Recording], after: int = 0) -> 
                 activity.append(stream.bank.activity.copy())
                 depth.append(stream.windows)
                 ends.append(stream.position)
+                faults.append(health.complaint if health.suspects else "")
         labels.append(take.labels_at(centre_positions(np.array(ends, np.int64), front_end, after)))
     starts = np.concatenate([np.diff(own, prepend=UNLABELLED - 1) != 0 for own in labels])
     return Rows(
@@ -68,4 +72,5 @@ def extract(front_end: FrontEnd, takes: Sequence[Recording], after: int = 0) -> 
         np.concatenate(labels),
         np.array(depth, np.int64),
         np.cumsum(starts),
+        tuple(faults),
     )

@@ -143,6 +143,31 @@ def test_faults_in_the_takes_do_not_blind_the_checks_of_health():
     assert (adapted.front_end.electrodes.max_hum <= 3 * clean.electrodes.max_hum * 1.01).all()
 
 
+def test_recalibration_does_not_learn_a_fault(caplog):
+    model = streamd.train(armband.routine(2, channels=4), "responsive")
+    new = armband.perform(["rest", *armband.MOVEMENTS], 3, channels=4, seed=1)
+    with pytest.raises(
+        StreamdError, match=r"signal of open, close, flex, channel \d is far strong"
+    ):
+        recalibrate(model, replace(new, samples=100 * new.samples))
+    new.samples[2000:2600, 2] = 0
+    result = recalibrate(model, new)
+    assert "left out, where channel 3 is flat" in caplog.text
+    assert "--channels" not in caplog.text
+    assert min(result.before, result.after) > 0.9
+    assert evaluate(result.model, [armband.routine(1, channels=4, seed=2)]).accuracy > 0.95
+    new.samples[:, 2] = 0
+    with pytest.raises(StreamdError, match="channel 3 is flat"):
+        recalibrate(model, new)
+
+
+@pytest.mark.parametrize("seconds", [0.02, 0.1])
+def test_a_short_recalibration_is_not_told_to_change_the_window(seconds):
+    model = streamd.train(armband.routine(1, channels=2), "responsive")
+    with pytest.raises(StreamdError, match=r"0\.25 s without a gap; record for longer\.$"):
+        recalibrate(model, armband.perform(["rest", *armband.MOVEMENTS], seconds, channels=2))
+
+
 def test_one_repetition_shows_no_channel_to_be_spare_in_training_or_recalibration():
     model = streamd.train(armband.routine(1, 3), "responsive")
     assert model.spare_channels == ()
@@ -202,3 +227,17 @@ def test_the_command_reports_before_and_after_and_keeps_the_old_model(cli, tmp_p
     ]:
         assert_one_sentence(cli("recalibrate", "old.model", *arguments.split()), 2, phrase)
     assert (tmp_path / "old.model").read_bytes() == content
+
+
+def test_the_command_replaces_no_model_but_its_own_earlier_try(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    streamd.train(armband.routine(1, channels=2), "responsive").save("first.model")
+    armband.save("new", armband.routine(1, channels=2, seed=1))
+    for old, new in [("first", "second"), ("first", "second"), ("second", "third")]:
+        assert cli("recalibrate", f"{old}.model", "new.npz", "-o", f"{new}.model")[0] == 0
+    (tmp_path / "later.model").write_bytes(b"streamd-model 999\n")
+    before = {path: path.read_bytes() for path in tmp_path.glob("*.model")}
+    for kept in ("first", "second", "later"):
+        result = cli("recalibrate", "third.model", "new.npz", "-o", f"{kept}.model")
+        assert_one_sentence(result, 2, "is another model")
+    assert before == {path: path.read_bytes() for path in before}
