@@ -55,7 +55,8 @@ def evaluate(options: Namespace) -> None:
     from streamd.model import load_model
     from streamd.model.recipe import stored_recipe
     from streamd.training import evaluation, validation
-    from streamd.training.takes import conform
+    from streamd.training.channel_check import warn_of_bad_channels
+    from streamd.training.takes import conform, unbroken_signals
 
     if options.report and options.report.suffix.lower() not in (".html", ".htm"):
         raise StreamdError(f"Cannot write {options.report}; end its name in .html.")
@@ -68,6 +69,12 @@ def evaluate(options: Namespace) -> None:
         takes = [conform(take, model.spec) for take in takes]  # Its recipe is settled for those.
         shared = validation.split(takes, by := options.by or "repetition", options.folds)
         plans = {"": stored_recipe(model)}
+        present = {name.casefold() for name in shared.takes[0].classes}
+        if model.rest_class and model.rest_class.casefold() not in present:
+            raise StreamdError(
+                f"The takes have nothing labelled {model.rest_class}, the model's rest class; "
+                "add a take of it."
+            )
         result = validation.compare(shared, plans, model.rest_class, progress=_show_progress)[""]
         if isinstance(result, StreamdError):
             raise result
@@ -76,9 +83,11 @@ def evaluate(options: Namespace) -> None:
     else:
         classes, traces = evaluation.trace_all(model, takes)
         scores = evaluation.score(model, classes, traces)
-        if all(Path(take.name).name in model.training.takes for take in takes):
-            basis += " They have the names of its training takes; if they are the same, the "
-            basis += "figures flatter it, so use --cross-validate."
+        if any(seen := [Path(take.name).name in model.training.takes for take in takes]):
+            basis += f" {'They' if all(seen) else 'Some'} have the names of its training takes; "
+            basis += "if they are the same, the figures flatter it, so use --cross-validate."
+    signals = unbroken_signals([conform(take, model.spec) for take in takes])
+    warn_of_bad_channels(model.spec, list(signals), optional=False)
     if options.report:
         from streamd.training.report import write_report
 
@@ -93,14 +102,18 @@ def evaluate(options: Namespace) -> None:
 def compare(options: Namespace) -> None:
     """Rank recipes by cross-validation on the same splits."""
     from streamd.training import validation
+    from streamd.training.channel_check import warn_of_bad_channels
     from streamd.training.fitting import load_plan
+    from streamd.training.takes import unbroken_signals
     from streamd.training.wording import percent
 
     names = options.recipe or _USUAL_RECIPES
     plans = {name: load_plan(name, dict(options.set), options.layout) for name in names}
     takes = [read_recording(path, options) for path in options.files]
+    shared = validation.split(takes, options.by or "repetition", options.folds)
+    warn_of_bad_channels(shared.takes[0].spec, list(unbroken_signals(shared.takes)))
     results = validation.compare(
-        validation.split(takes, options.by or "repetition", options.folds),
+        shared,
         plans,
         options.rest_class,
         jobs=options.jobs or -1,

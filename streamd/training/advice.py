@@ -15,6 +15,7 @@ def advice(scores: Scores) -> list[str]:
     counts, names = np.array(scores.confusion), scores.classes
     shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
     np.fill_diagonal(shares, 0.0)
+    shares[len(names) - len(scores.untrained) :] = 0.0
     faulty = scores.stops / scores.decisions - scores.rejection_rate
     if faulty > _MUCH_HELD_BACK:
         return [
@@ -33,22 +34,39 @@ def advice(scores: Scores) -> list[str]:
             f"time{reverse}. {_remedy(names[true], names[taken], scores.rest_class)}"
         )
         shares[true, taken] = shares[taken, true] = 0.0
-    if not sentences:
+    if not sentences and not scores.untrained:
         sentences = [
             f"No movement is taken for another more than {_WORTH_TELLING:.0%} of the time."
         ]
+    sentences += _coverage(scores)
     for own in scores.per_class:
         held_back = (own.recall or 0) - (own.commanded or 0)
         if own.name != scores.rest_class and held_back - faulty > _MUCH_HELD_BACK:
             sentences.append(
-                f"“{own.name}” is recognised, but {held_back:.0%} of the time too doubtfully to "
-                "move the hand. Make it firmly, and the same way each time."
+                f"“{own.name}” is held back {held_back:.0%} of the time, as too doubtful to move "
+                "the hand. Make it firmly, and the same way each time."
             )
     if (rate := scores.false_activations_per_minute or 0) > _MANY_ACTIVATIONS_A_MINUTE:
         sentences.append(
             f"At rest, a movement starts by itself {rate:.0f} times a minute. Record more rest, "
             "in the arm positions that will be used."
         )
+    return sentences
+
+
+def _coverage(scores: Scores) -> list[str]:
+    """Where the takes and the model do not have the same classes."""
+    sentences = []
+    for own, counts in zip(scores.per_class, scores.confusion, strict=True):
+        if own.name in scores.untrained and own.scored:
+            sentences.append(
+                f"The model has no class “{own.name}”, and takes it mostly for "
+                f"“{scores.classes[np.argmax(counts)]}”. Rename or drop it with --classes, or "
+                "train on it."
+            )
+    known = (own for own in scores.per_class if own.name not in scores.untrained)
+    if untested := ", ".join(f"“{own.name}”" for own in known if not own.scored):
+        sentences.append(f"The takes have nothing of {untested}, so that is untested.")
     return sentences
 
 

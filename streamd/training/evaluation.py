@@ -62,6 +62,8 @@ class Scores:
     """Movements after rest that were never commanded, and so have no delay."""
     calibration_error: float
     """The mean distance between confidence and accuracy, over ten bins of confidence."""
+    untrained: tuple[str, ...]
+    """The classes in the takes that the model does not have."""
 
 
 def evaluate(model: Model, takes: Sequence[Recording]) -> Scores:
@@ -81,7 +83,7 @@ def joined(traces: Sequence[Trace], field: str) -> Ints:
 
 
 def score(model: Model, classes: tuple[str, ...], traces: Sequence[Trace]) -> Scores:
-    """Of the model, only its timing and its rest class are used."""
+    """Of the model, only its timing and its classes are used."""
     predicted, commanded, truth, newest, states = (
         joined(traces, field) for field in ("predicted", "commanded", "truth", "newest", "states")
     )
@@ -134,6 +136,7 @@ def score(model: Model, classes: tuple[str, ...], traces: Sequence[Trace]) -> Sc
         release_delay_ms=_median([delay / per_ms for delay in releases if delay is not None]),
         missed_onsets=onsets.count(None),
         calibration_error=float(sizes @ np.abs(confidences - accuracies) / sizes.sum()),
+        untrained=classes[len(model.classes) :],
     )
 
 

@@ -9,6 +9,7 @@ from pathlib import Path
 import matplotlib as mpl
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties, findfont, get_font
 
 from streamd.files import replacing
 from streamd.recordings import UNLABELLED
@@ -18,6 +19,7 @@ from streamd.training.traces import STOPPED, Trace
 from streamd.training.wording import class_table, headline
 
 _MAX_DRAWN = 20_000
+_MAX_TICK = 24
 _BLUE, _ORANGE, _GREY = "#1f5fa8", "#c8500a", "#d3d8de"
 _PLOT_STYLE = {"text.parse_math": False, "axes.spines.top": False, "axes.spines.right": False}
 _STYLE = """
@@ -95,12 +97,20 @@ def _timeline(scores: Scores, traces: Sequence[Trace]) -> Figure:
     axes.plot(
         order[wrong], commanded[wrong], "x", color=_ORANGE, markersize=4, label="wrong command"
     )
-    axes.set_yticks(
-        range(STOPPED, len(scores.classes)), ["stop", *(n[:24] for n in scores.classes)]
-    )
+    axes.set_yticks(range(STOPPED, len(scores.classes)), ["stop", *_tick_names(scores.classes)])
     axes.set_xlabel("decision, through all the takes")
     figure.legend(loc="outside upper right", ncols=3, frameon=False)
     return figure
+
+
+def _tick_names(classes: Sequence[str]) -> list[str]:
+    """A name that the plot's font cannot draw is given by its place in the tables."""
+    letters = get_font(findfont(FontProperties())).get_charmap()
+    short = (name if len(name) <= _MAX_TICK else f"{name[: _MAX_TICK - 1]}…" for name in classes)
+    return [
+        name if all(ord(c) in letters for c in name) else f"class {place} of the table"
+        for place, name in enumerate(short, 1)
+    ]
 
 
 def _reliability(traces: Sequence[Trace]) -> Figure:

@@ -16,7 +16,7 @@ from streamd.model.recipe import Recipe
 from streamd.recordings import UNLABELLED, Recording
 from streamd.training.evaluation import Scores, score
 from streamd.training.fitting import find_rest, fit, load_plan
-from streamd.training.folds import NO_FOLD, repetition_folds
+from streamd.training.folds import NO_FOLD, repetition_folds, take_folds
 from streamd.training.quiet import quietly
 from streamd.training.takes import Takes, align, as_recordings
 from streamd.training.traces import Trace, find_repetitions, trace
@@ -71,9 +71,14 @@ def split(recordings: Takes, by: str = "repetition", count: int | None = None) -
             f"{'s' * (min(supply) > 1)}, and {count} folds need {count}; record more"
             f"{', or lower --folds' * (min(supply) > 1)}."
         )
-    if by == "take":  # Takes with the same classes in them are shared out among the folds.
-        contents = [tuple(np.unique(own.classes)) for own in runs]
-        of_runs = repetition_folds(np.array([contents.index(c) for c in contents]), count)[owners]
+    if by == "take":
+        of_runs = take_folds([own.classes for own in runs], count)[owners]
+        for k, name in enumerate(takes[0].classes):
+            if not np.ptp(of_runs[classes == k]):
+                raise StreamdError(
+                    f"In {count} folds, all the takes with class {name!r} are held out together; "
+                    "record more takes of it, or use --by repetition."
+                )
     else:
         of_runs = repetition_folds(classes, count)
     folds = [np.full(len(take.samples), NO_FOLD) for take in takes]

@@ -16,6 +16,7 @@ def headline(scores: Scores) -> list[tuple[str, str | None]]:
     unshaped = scores.predicted_false_activations_per_minute or 0
     at_rest = f"{unshaped:.1f} predicted, in {60 * scores.rest_minutes:.0f} s of rest"
     missed = f"; {scores.missed_onsets} never came" * bool(scores.missed_onsets)
+    onset = say(scores.onset_delay_ms, f"{{:.0f}} ms after rest's label ends{missed}")
     faulty = scores.stops - round(scores.rejection_rate * scores.decisions)
     return [
         ("Decisions", f"{scores.decisions}, of which {scores.scored} are on labelled signal"),
@@ -31,7 +32,7 @@ def headline(scores: Scores) -> list[tuple[str, str | None]]:
             say(scores.false_activations_per_minute, f"{{:.1f}} a minute commanded and {at_rest}"),
         ),
         ("Delay", f"{scores.delay_ms:.0f} ms, as the model states it"),
-        ("Onset", say(scores.onset_delay_ms, f"{{:.0f}} ms after rest's label ends{missed}")),
+        ("Onset", onset or say(scores.missed_onsets or None, "none of {} after rest ever came")),
         ("Release", say(scores.release_delay_ms, "{:.0f} ms after a movement's label ends")),
     ]
 

@@ -8,11 +8,13 @@ import numpy as np
 import pytest
 from sklearn import metrics
 
+from streamd import StreamdError
 from streamd.decision import STATE_CODES
 from streamd.training import validation
 from streamd.training.advice import advice
 from streamd.training.evaluation import joined, score, trace_all
 from streamd.training.traces import STOPPED, Trace, find_repetitions
+from streamd.training.wording import headline
 from tests.support import armband, assert_one_sentence
 
 SHORT = ("--set", "window_ms=250", "--set", "hop_ms=50")
@@ -46,6 +48,21 @@ def test_the_figures_of_control_on_a_story_made_by_hand(fast_model):
     assert scores.calibration_error == pytest.approx(0.9 - 11 / 21)
     assert [own.commanded for own in scores.per_class] == pytest.approx([7 / 13, 0, 3 / 5])
     assert advice(scores)[0].startswith("“weak-fist” is taken for “rest” 100% of the time, and")
+
+
+def test_movements_that_never_start_are_told_even_with_no_delay_to_give(fast_model):
+    scores = score(fast_model, fast_model.classes, [by_hand("rrrsssrrrwww", "rrr...rrr...")])
+    assert dict(headline(scores))["Onset"] == "none of 2 after rest ever came"
+
+
+def test_advice_names_classes_that_only_the_takes_or_only_the_model_have(fast_model, take):
+    renamed = replace(take, classes=tuple(n.replace("strong-", "") for n in take.classes))
+    scores = score(fast_model, *trace_all(fast_model, [renamed]))
+    assert scores.untrained == ("fist",)
+    words = " ".join(advice(scores))
+    assert "no class “fist”, and takes it mostly for “strong-fist”" in words
+    assert "nothing of “strong-fist”" in words
+    assert "“fist” is taken for" not in words
 
 
 def test_the_figures_of_classes_agree_with_scikit_learn(fast_model, take):
@@ -94,6 +111,17 @@ def test_no_held_out_sample_reaches_training_and_each_is_tested_once(monkeypatch
     assert scores.missed_onsets == 0 < scores.onset_delay_ms < 300
 
 
+def test_takes_with_unlike_classes_are_shared_among_the_folds():
+    def takes(*contents):
+        return [armband.perform(names.split(), channels=2) for names in contents]
+
+    shared = validation.split(takes("rest open", "rest open close", "rest close"), "take")
+    first, both, last = (folds[0] for folds in shared.folds)
+    assert first == last != both
+    with pytest.raises(StreamdError, match="held out together"):
+        validation.split(takes("rest open", "open close", "rest close"), "take")
+
+
 @pytest.fixture
 def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -133,6 +161,27 @@ def test_the_report_stands_alone_and_keeps_names_as_text(cli, files, tmp_path):
         ("take1.npz take2.npz --cross-validate --folds 3", "lower --folds"),
     ]:
         assert_one_sentence(cli("evaluate", "m.model", *arguments.split()), 2, phrase)
+
+
+@pytest.mark.filterwarnings("error:Glyph")
+def test_the_report_draws_no_empty_boxes_for_a_name_in_another_script(cli, files, tmp_path):
+    rename = ("--classes", "open=握る🤜")
+    cli("train", files[0], "-o", "m.model", "--recipe", "responsive", *rename)
+    assert cli("evaluate", "m.model", files[1], "--report", "r.html", *rename)[0] == 0
+    assert "握る🤜" in (tmp_path / "r.html").read_text()
+
+
+def test_scores_come_with_what_is_wrong_with_the_takes(cli, files):
+    cli("train", files[0], "-o", "m.model", "--recipe", "responsive")
+    assert "Some have the names of its training takes" in cli("evaluate", "m.model", *files)[1]
+    armband.save("restless", armband.perform(["open", "flex"] * 2, channels=3))
+    result = cli("evaluate", "m.model", "restless.npz", "--cross-validate")
+    assert_one_sentence(result, 2, "nothing labelled rest")
+    take = armband.routine(2, channels=3)
+    take.samples[:, 1] = 0
+    armband.save("dead", take)
+    for command in ("evaluate m.model dead.npz", "compare dead.npz --recipe responsive --jobs 1"):
+        assert cli(*command.split())[2].count("Channel 2 is bad (flat)") == 1
 
 
 def test_compare_ranks_recipes_and_says_which_cannot_be_trained(cli, files):
