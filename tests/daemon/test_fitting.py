@@ -89,7 +89,8 @@ def test_a_channel_that_is_left_out_is_logged_once_each_way_and_is_in_the_status
     bench.play(3400, 12000)
     assert bench.engine.left_out == ()
     assert [line for line in caplog.messages if not line.startswith("Sending stop")] == [
-        "Going on without channel A4 (flat); press the electrode onto the skin, and check its lead.",
+        "Going on without channel A4 (flat); press the electrode onto the skin, and check its "
+        "lead.",
         "Channel A4 is in use again.",
     ]
 
