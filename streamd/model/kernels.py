@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from streamd.arrays import Floats, Ints
+from streamd.arrays import Floats, Ints, Singles
 from streamd.jit import helper, kernel
 
 TINY_ACTIVITY = 1e-30
@@ -199,7 +199,7 @@ def add_expert(
 
 
 @kernel(
-    "void(f8[::1], i8[::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], "
+    "void(f8[::1], i8[::1], f8[::1], f4[:, ::1], f4[:, ::1], f8[:, ::1], f8[::1], f8[::1], "
     "f8[::1])",
     reorder_sums=True,
 )
@@ -207,8 +207,8 @@ def add_bend(
     row: Floats,
     left_out: Ints,
     mean: Floats,
-    projection: Floats,
-    centres: Floats,
+    projection: Singles,
+    centres: Singles,
     weights: Floats,
     place: Floats,
     nearness: Floats,

@@ -105,7 +105,9 @@ class RobustLda(StagePart, frozen=True, kw_only=True, tag="robust-lda"):
         steps = self._add(self.experts, row, wear, scores := np.zeros(len(out)))
         if bend := self.bend:
             room = np.zeros(len(bend.projection)), np.zeros(len(bend.centres))
-            arrays = (bend.mean, bend.projection, bend.centres, bend.weights, *room, scores)
+            # Fetching these two from memory is most of the work, and they are fitted as singles.
+            singles = bend.projection.astype(np.float32), bend.centres.astype(np.float32)
+            arrays = (bend.mean, *singles, bend.weights, *room, scores)
             steps.append(bound(kernels.add_bend, row, wear.left_out, *arrays))
         steps.append(bound(kernels.drain, scores, out))
         if self.turned:

@@ -12,6 +12,7 @@ from typing import Any
 from streamd import liblsl
 from streamd.decision import STATE_CODES, Message, State
 from streamd.errors import RunError, StreamdError
+from streamd.sinks.lsl_markers import MarkerOutlet
 
 CONTROL_FIELDS = ("sequence", "state", "label", "confidence", "speed")
 _LINGER_S = 0.25
@@ -115,11 +116,11 @@ class LslSink:
         self._claim = _claim_name(name, self._control.outlet.get_info().session_id())
         source_id = f"streamd/{socket.gethostname()}/{name}"
         info = liblsl.load().StreamInfo(name, "Markers", 1, 0.0, "string", source_id)
-        self._markers = _outlet(info, self._buffer_s)
+        self._markers = MarkerOutlet(_outlet(info, self._buffer_s))
 
     def subscribers(self) -> tuple[bool, bool]:
         """Whether the marker stream and the control stream have any."""
-        return self._markers.have_consumers(), self._control.outlet.have_consumers()
+        return self._markers.outlet.have_consumers(), self._control.outlet.have_consumers()
 
     def prepare(self, about: ControlInfo) -> ControlOutlet:
         """A control outlet for another model. This takes a moment, and any thread may do it."""
@@ -134,13 +135,13 @@ class LslSink:
             time.sleep(max(0.0, self._next_s - time.monotonic()))
             self._next_s = time.monotonic() + _REPLAY_MIN_INTERVAL_S
         stamp_s = message.time_s + self._offset_s
-        self._markers.push_sample((message.label,), stamp_s)
+        self._markers.push(message.label, stamp_s)
         self._control.push(message, stamp_s)
 
     def close(self) -> None:
         if any(self.subscribers()):
             time.sleep(_LINGER_S)
-        self._markers = self._control.outlet = None
+        self._markers.outlet = self._control.outlet = None
         if self._claim:
             self._claim.close()
 

@@ -22,9 +22,10 @@ def fit_bend(values: Floats, labels: Ints, moments: Moments, design: Design) -> 
     kept = (max(len(mean) - _COMPONENTS, 0), len(mean) - 1)
     noise = moments.shrunk(_SHRINKAGE) + design.gain_scatter(len(mean))
     variances, directions = linalg.eigh(total, noise, subset_by_index=kept)
-    projection = np.ascontiguousarray(directions.T * np.sqrt(_SHARPNESS / variances.sum()))
+    projection = _as_singles(directions.T * np.sqrt(_SHARPNESS / variances.sum()))
     places = (values - mean) @ projection.T
-    centres = places[np.linspace(0, len(places) - 1, min(_CENTRES, len(places))).astype(int)]
+    chosen = np.linspace(0, len(places) - 1, min(_CENTRES, len(places))).astype(int)
+    centres = _as_singles(places[chosen])
     nearness = rbf_kernel(places, centres, 1.0)
     weighted = nearness.T * class_weights(labels)
     penalty = _RIDGE * rbf_kernel(centres, gamma=1.0) + 1e-9 * np.eye(len(centres))
@@ -36,3 +37,8 @@ def fit_bend(values: Floats, labels: Ints, moments: Moments, design: Design) -> 
 def bend_scores(bend: Bend, values: Floats) -> Floats:
     nearness: Floats = rbf_kernel((values - bend.mean) @ bend.projection.T, bend.centres, 1.0)
     return nearness @ bend.weights.T
+
+
+def _as_singles(values: Floats) -> Floats:
+    """Rounded as the pipeline holds them, so that it decides exactly as was fitted."""
+    return values.astype(np.float32).astype(np.float64, order="C")
