@@ -113,6 +113,11 @@ def over_lsl(folder, seconds):
             f"({len(own)} markers, {stopped.sum():.0f} of them stop)",
         )
     report_usage(used, "bare reader", seconds)
+    print("Where the time before a marker goes with responsive", flush=True)
+    with ExitStack() as stack:
+        model = folder / "responsive-8.model"
+        launch_daemon(stack, model, "lsl:profiled", "x", "benchmarks.loop_profile")
+        take_turns([sender("profiled")], {}, seconds / 4, Event())
 
 
 def over_serial(folder, seconds):

@@ -1,6 +1,7 @@
 """Runs a `streamd` command, then prints the mean processor time of each layer of the loop.
 
-Each layer's time includes that of the layers indented under it.
+Each layer's time is for one call, and includes that of the layers indented under it. The layers
+are those of a wake-up for a BITalino, and otherwise those of a decision.
 """
 
 import os
@@ -9,7 +10,7 @@ import time
 from collections import defaultdict
 from pkgutil import resolve_name
 
-LAYERS = {
+WAKE_UP = {
     "one turn of reading": "daemon.acquisition:Acquisition.poll",
     "  waiting and reading bytes": "sources.bitalino.links:SerialLink.receive",
     "  checking and decoding frames": "sources.bitalino.frames:FrameDecoder.feed",
@@ -17,6 +18,14 @@ LAYERS = {
     "  the engine": "daemon.engine:Engine.feed",
     "    the pipeline": "pipeline.pipeline:Pipeline.push",
     "heartbeat and watchdog": "daemon.service:Daemon._attend",
+}
+DECISION = {
+    "age and loss": "sources.lsl_timing:LslTiming.chunks",
+    "checking and filtering samples": "dsp.intake:Intake.take",
+    "features": "model.bank:FeatureBank.update",
+    "  covariance and its logarithm": "dsp.covariance:BandCovariance.update",
+    "the classifier": "model.stages:Chain.run",
+    "speed and control": "pipeline.pipeline:Pipeline._decide",
 }
 
 
@@ -32,7 +41,8 @@ def timed(function, seconds):
 
 def main():
     os.environ["OPENBLAS_NUM_THREADS"], times = "1", defaultdict(list)
-    for name, place in LAYERS.items():
+    is_bitalino = any(word.startswith("bitalino:") for word in sys.argv)
+    for name, place in (WAKE_UP if is_bitalino else DECISION).items():
         owner, _, method = f"streamd.{place}".rpartition(".")
         layer = resolve_name(owner)
         setattr(layer, method, timed(getattr(layer, method), times[name]))
