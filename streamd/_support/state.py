@@ -15,6 +15,8 @@ class Stateful:
 
     _STATE: ClassVar[tuple[str, ...]]
     """The attributes that change while it runs, and on which its later results depend."""
+    _OPTIONAL: ClassVar[tuple[str, ...]] = ()
+    """Those of them that a stored state may lack, as it is older than they are."""
 
     def _encode_state(self) -> bytes:
         """Only the release that made these bytes can read them."""
@@ -48,7 +50,8 @@ def _restored(present: Any, state: Any) -> Any:
     """Arrays, stateful objects and lists of those are filled in place."""
     if isinstance(present, Stateful):
         for name in present._STATE:
-            setattr(present, name, _restored(getattr(present, name), state[name]))
+            if name in state or name not in present._OPTIONAL:
+                setattr(present, name, _restored(getattr(present, name), state[name]))
         present._check_state()
     elif isinstance(present, np.ndarray):
         present[...] = np.frombuffer(state, present.dtype).reshape(present.shape)

@@ -23,6 +23,7 @@ from streamd.model.model import Model, require_model
 from streamd.pipeline import snapshots
 from streamd.pipeline.latch import MAX_PAUSE_S, Latch
 from streamd.pipeline.snapshots import Snapshot
+from streamd.pipeline.start_guard import StartGuard
 from streamd.pipeline.status import PipelineStatus
 from streamd.pipeline.windows import WindowStream
 
@@ -47,8 +48,9 @@ class Pipeline(Stateful):
 
     _STATE = (
         *("_stream", "_latch", "_invalid_hops", "_failed_hops"),
-        *("_long_gaps", "_fault_reason", "_after_stop", "learning"),
+        *("_long_gaps", "_fault_reason", "_after_stop", "learning", "_guard"),
     )
+    _OPTIONAL = ("_guard",)
 
     def __init__(self, model: Model, unit: str | None = None, *, start: int = 0) -> None:
         if not (isinstance(start, int | np.integer) and start >= 0):
@@ -68,6 +70,7 @@ class Pipeline(Stateful):
         self._classes, self._rest = spec.outputs.classes, spec.outputs.rest_index
         self._directions, self._still = spec.outputs.directions, spec.outputs.still
         self._latch = Latch(front_end.hop_s, self._rest)
+        self._guard = StartGuard(stream, front_end)
         self._max_pause_samples = MAX_PAUSE_S * model.rate
         self._context_windows = sum(spec.context) + 1
         # Health is judged once a block, so a fault holds at least until the next verdict.
@@ -182,9 +185,10 @@ class Pipeline(Stateful):
     def gap(self, lost_samples: int | None) -> None:
         """Report that samples are missing at this point.
 
-        Up to 20 ms are bridged with the last value. After anything longer or unknown the window
-        refills, and the label stays `stop` until the wearer rests. If the gap is known to be
-        under a second, the movement that was under way resumes once the new window confirms it.
+        Up to 20 ms are bridged, and a new movement then waits for up to 0.35 s. After anything
+        longer or unknown the window refills, and the label stays `stop` until the wearer rests.
+        If the gap is known to be under a second, the movement that was under way resumes once the
+        new window confirms it.
 
         Args:
             lost_samples: How many, or None if that is not known.
@@ -250,6 +254,9 @@ class Pipeline(Stateful):
         predicted, command, probabilities, speed = intent
         confidence = probabilities[predicted]
         is_valid = not self._invalid_hops and confidence > 0  # False for NaN, and for no intent.
+        is_start = self._latch.under_way is None and self._rest is not None
+        if is_start and command not in (None, self._rest) and self._guard.withholds():
+            command = None
         state = self._latch.judge(is_valid, predicted, command)
         self._frame.after_stop = is_stopped = state is not _OK
         decision = new_decision(

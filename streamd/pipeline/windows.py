@@ -60,7 +60,7 @@ class WindowStream(Stateful):
         self._intake = Intake(
             front_end.sos, ring, checks, front_end.bridging_rows(self._max_bridged)
         )
-        self._latest = checks.latest
+        self._ring, self._latest = ring, checks.latest
         self.health = Health(
             front_end.channels,
             spare,
@@ -94,6 +94,16 @@ class WindowStream(Stateful):
     def rows_to_hop(self) -> int:
         """After this many more rows, a stream started afresh would have its windows in step."""
         return (self._until_window - self._missing - self._window) % self._hop
+
+    @property
+    def window(self) -> Floats:
+        """The latest filtered signal, of shape (channels, samples)."""
+        return self._ring.window
+
+    @property
+    def since_bridged(self) -> float:
+        """The samples since the end of the latest hop that had a gap bridged."""
+        return self.position - self._recently_held[-1][0] if self._recently_held else math.inf
 
     def push(self, samples: Floats, held: bool = False) -> Iterator[bool]:
         """Pause at each finished window, with `bank` updated, yielding whether its hop was valid.

@@ -16,6 +16,9 @@ _MEMORY_S = 2.5
 _MIN_GAIN_S = 4.0
 # A window that is further than this from every class, whatever the signs, shows nothing.
 _MAX_DISTANCE = 2.0
+# Other signs must bring a window this close to a movement. An untrained or a badly made movement
+# often looks a little more like a trained one with some channel inverted.
+_MAX_EXPLAINED_DISTANCE = 1.0
 
 
 def feature_signs(pairs: Ints, signs: Floats) -> Floats:
@@ -45,11 +48,27 @@ class PolarityTracker:
         self._gather = bound(
             _gather, features, pairs, weights, unit_gain, math.exp(-hop_s / _MEMORY_S)
         )
-        self._choose = bound(_choose, self.agreement, self.signs, _MIN_GAIN_S / hop_s)
+        self._proposed = np.ones(count)
+        self._choose = bound(
+            _choose, self.agreement, self.signs, self._proposed, _MIN_GAIN_S / hop_s
+        )
+        self._features, self._pairs = features, pairs
+        self._weights, self._unit_gain = weights, unit_gain
 
     def update(self, movements: Floats) -> bool:
         """Take in a window, and say whether `signs` has changed. `movements` are mean features."""
-        return bool(self._gather(movements, self.agreement) and self._choose())
+        if not (self._gather(movements, self.agreement) and self._choose()):
+            return False
+        limit = min(self._distance(movements, self.signs), _MAX_EXPLAINED_DISTANCE)
+        if is_better := self._distance(movements, self._proposed) < limit:
+            self.signs[:] = self._proposed
+        return is_better
+
+    def _distance(self, movements: Floats, signs: Floats) -> float:
+        """From the newest window to the nearest movement, whatever their strengths."""
+        differences = self._features * feature_signs(self._pairs, signs) - movements
+        along = differences @ (self._weights * self._unit_gain)
+        return float((differences**2 @ self._weights - along**2).min()) / len(self._features)
 
 
 @kernel("b1(f8[::1], i8[:, ::1], f8[::1], f8[::1], f8, f8[:, ::1], f8[:, ::1])", reorder_sums=True)
@@ -94,18 +113,20 @@ def _score(agreement: Floats, signs: Floats) -> float:
     return total
 
 
-@kernel("b1(f8[:, ::1], f8[::1], f8)", allocates=True)
-def _choose(agreement: Floats, signs: Floats, min_gain: float) -> bool:
-    """The best signs are built up channel by channel, and then improved one at a time."""
-    count, best = len(signs), np.zeros(len(signs))
+@kernel("b1(f8[:, ::1], f8[::1], f8[::1], f8)")
+def _choose(agreement: Floats, signs: Floats, best: Floats, min_gain: float) -> bool:
+    """Fill `best`, and say whether it beats `signs`.
+
+    It is built up channel by channel, and then improved one at a time.
+    """
+    count = len(signs)
+    best[:] = 0.0
     for _ in range(3):
         for a in range(count):
             pull = 0.0
             for b in range(count):
                 pull += agreement[a, b] * best[b]
             best[a] = 1.0 if pull >= 0 else -1.0
-    if _score(agreement, best) <= _score(agreement, signs) + min_gain:
-        return False
     for a in range(count):
-        signs[a] = best[a] * best[-1]
-    return True
+        best[a] *= best[-1]
+    return _score(agreement, best) > _score(agreement, signs) + min_gain
