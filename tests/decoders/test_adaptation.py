@@ -12,6 +12,7 @@ from msgspec.structs import replace as changed
 import streamd
 from streamd import Pipeline, StreamdError
 from streamd.decoders.contraction.drift import MAX_DRIFT, DriftRule, no_drift
+from streamd.decoders.contraction.polarity import PolarityTracker
 from streamd.model.speed_tuning import with_speed_factors
 from streamd.training.recalibration import recalibrate_and_score
 from tests.support import ROOT
@@ -175,3 +176,23 @@ def test_a_stored_model_goes_on_from_a_stored_snapshot():
     assert right_share(pipeline, take) > 0.9
     assert right_share(Pipeline(streamd.load_model(FORMATS / "v2-adapted.model")), take) > 0.9
     assert with_speed_factors(model, {"open": 2}).untuned_digest == model.digest
+
+
+def test_a_stored_snapshot_of_a_whole_pipeline_goes_on_from_its_sample():
+    model, samples = streamd.load_model(FORMATS / "v2-adapting.model"), perform(CYCLE, 3).samples
+    restored, unbroken = Pipeline(model), Pipeline(model)
+    restored.restore((FORMATS / "v1-whole.snapshot").read_bytes())
+    unbroken.push(samples[:3020])
+    after, expected = (pipeline.push(samples[3020:]) for pipeline in (restored, unbroken))
+    assert [(d.end, d.label) for d in after] == [(d.end, d.label) for d in expected]
+    assert after[0].label == "open"
+
+
+@pytest.mark.parametrize(("correlation", "flips"), [(-1.0, True), (-0.2, False)])
+def test_leads_count_as_swapped_only_if_that_gives_a_trained_movement(correlation, flips):
+    # Two powers and their correlation. Either window is nearer to the movement once inverted.
+    window, movement = np.array([0.0, 0.0, 2.5 * correlation]), np.array([[0.0, 0.0, 2.5]])
+    window[:2] = (0.0, 0.0) if flips else (0.6, -0.6)
+    pairs, gain = np.array([[2, 2], [2, 2], [0, 1]]), np.array([1.0, 1.0, 0.0])
+    tracker = PolarityTracker(window, pairs, 2, np.ones(3), gain, 0.05)
+    assert any(tracker.update(movement) for _ in range(200)) == flips

@@ -1,0 +1,47 @@
+"""A bridged gap or one wild sample starts no movement, and ends none."""
+
+import numpy as np
+import pytest
+
+from streamd import Pipeline
+from tests.pipeline.test_pauses import REST, STRONG
+from tests.support import FAST, MOVEMENTS
+
+ONSET = REST.stop - REST.start
+
+
+def first_movement(model, samples):
+    decisions = Pipeline(model).push(samples)
+    return next((d.end for d in decisions if d.label in MOVEMENTS), None)
+
+
+@pytest.fixture
+def onset(take):
+    return np.vstack([take.samples[REST], take.samples[STRONG]]).astype(float)
+
+
+def test_a_start_waits_until_a_bridged_gap_is_350_ms_old(fast_model, onset):
+    assert first_movement(fast_model, onset) <= ONSET + 150
+    onset[ONSET - 10 : ONSET - 5] = np.nan
+    assert first_movement(fast_model, onset) == ONSET + 350
+
+
+def test_a_link_that_keeps_losing_samples_delays_a_start_by_no_more(fast_model, onset):
+    clean = first_movement(fast_model, onset)
+    onset[::100] = np.nan
+    assert first_movement(fast_model, onset) == clean + 350
+
+
+def test_a_movement_under_way_goes_on(fast_model, take):
+    samples = take.samples[STRONG].astype(float)
+    samples[700:710] = np.nan
+    assert {d.label for d in Pipeline(fast_model).push(samples)} == {"strong-fist"}
+
+
+@pytest.mark.parametrize("size", [15, 60])
+@pytest.mark.parametrize("place", [700, 749, 750])
+def test_one_wild_sample_that_fools_the_classifier_is_rejected(fast_model, take, place, size):
+    samples = take.samples[REST].astype(float)
+    samples[place] += size * take.samples[STRONG].std(axis=0)
+    decisions = Pipeline(fast_model).push(samples)
+    assert {d.state for d in decisions if d.predicted in MOVEMENTS} == {"rejected"}
