@@ -1,6 +1,7 @@
 """Text as other programs lay it out: preambles, rows of rates, coarse clocks, serial monitors."""
 
 import csv
+import re
 
 import numpy as np
 import pytest
@@ -130,6 +131,7 @@ def test_a_slow_sensor_that_fills_few_rows_voids_none(read):
         ("a = {a}\tb = {b}", "Ready\n", ("a", "b")),
         ("10:00:{t:06.3f} -> a:{a},b:{b}", "", ("a", "b")),
         ("10:00:{t:06.3f} -> {a} {b}", "", ("1", "2")),
+        ('"10:00:{t:06.3f} -> {a}","{b}"', "", ("1", "2")),
         ("10:00:{t:06.3f} -> {a},{b}", "09:59:59.000 -> a,b\n", ("a", "b")),
     ],
 )
@@ -141,6 +143,58 @@ def test_a_line_with_its_names_in_another_order_is_a_gap(read, caplog):
     take = read(body(lambda n: "b:{b},a:{a}" if n == 99 else "a:{a},b:{b}"), rate=500)
     assert np.flatnonzero(np.isnan(take.samples[:, 0])).tolist() == [99]
     assert "line 100;" in caplog.text
+
+
+def test_a_plotters_names_may_be_in_any_letter_case(read, caplog):
+    take = read(body(lambda n: "A:{a},B:{b}" if n in (0, 99) else "a:{a},b:{b}"), rate=500)
+    assert_is_the_take(take)
+    assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("heading", "line", "damaged", "channels"),
+    [
+        ("", "a:{a},b:{b}", "b:{b},a:{a}", ("a", "b")),
+        ("Ready\n", "a:{a},b:{b}", "a:{a},b:oops", ("a", "b")),
+        ("", "10:00:{t:06.3f} -> a:{a},b:{b}", "10:00:00.000 -> 7,b:{b}", ("a", "b")),
+        ("", "10:00:{t:06.3f} -> {a},{b}", "10:00:00.000 -> {a},n/a", ("1", "2")),
+        ("", "10:00:{t:06.3f} -> {a},{b}", "10:00:00.000 -> about {a},{b}", ("1", "2")),
+        ("", "{a},{b}", "about {a},{b}", ("1", "2")),
+        ("", "{a},{b}", "{a}E 003,{b}E 004", ("1", "2")),
+        ("a,b\n", "{a},{b}", "oops,{b}", ("a", "b")),
+    ],
+)
+def test_a_damaged_first_row_is_a_gap_and_no_heading(
+    read, caplog, heading, line, damaged, channels
+):
+    take = read(heading + body(lambda n: line if n else damaged), rate=500)
+    assert (take.channels, np.isnan(take.samples[0]).all()) == (channels, True)
+    assert np.array_equal(take.samples[1:], EMG[1:])
+    assert f"on line {2 if heading else 1};" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "above",
+    ["Length,0.25\nLeft,Right", "Trigno,Application:\nLeft,Right", "Left,Right\nmode: 4,mode: 5"],
+)
+def test_sensors_are_named_by_the_nearest_row_of_names(read, above):
+    take = read(f"{above}\nEMG (mV),EMG (mV)\n500 Hz,500 Hz\n{body()}")
+    assert_is_the_take(take, ("Left: EMG", "Right: EMG"))
+
+
+def test_a_row_of_rates_need_not_give_one_for_text(read):
+    assert_is_the_take(read(f"a,b,note\n500 Hz,500 Hz,free text\n{body('{a},{b},fine')}"))
+
+
+@pytest.mark.parametrize("negative", [r"(\1)", r"\1-"])
+def test_negative_numbers_as_spreadsheets_show_them(read, negative):
+    assert_is_the_take(read(re.sub(r"-([\d.]+)", negative, f"a,b\n{body()}"), rate=500))
+
+
+def test_a_sensor_whose_times_are_text_does_not_borrow_those_of_another(read):
+    rows = body(lambda n: f"{{t}} s,{{a}},{n / 450:.6f},{{b}}")
+    with pytest.raises(StreamdError, match=r"Column 1 .* where times belong"):
+        read(f"X[s],a,X[s],b\n{rows}", channels=["a"])
 
 
 @pytest.mark.parametrize("share", [0.005, 0.035, 0.12])

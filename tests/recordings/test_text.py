@@ -17,6 +17,7 @@ from tests.support.files import (
     ROWS,
     VOLTS,
     csv_lines,
+    device,
     label_names,
     write_opensignals,
 )
@@ -303,3 +304,21 @@ def test_a_long_read_shows_progress(cli, tmp_path, monkeypatch):
         monkeypatch.setattr(reading, name, 0)
     shares = re.findall(r"Reading .*: (\d+)%", cli("info", tmp_path / "x.csv", "--rate", 100)[2])
     assert 0 < int(shares[0]) < int(shares[-1]) == 100
+
+
+@pytest.mark.parametrize("counter", ["", "about 0"])
+def test_opensignals_keeps_the_place_of_a_damaged_first_row(tmp_path, counter):
+    alone = device(channels=[1], label=["CH1"], sensor=["EMG"], resolution=[16], column=None)
+    samples = np.r_[0, COUNTS[1:, 0]]
+    write_opensignals(path := tmp_path / "x.txt", {"A": alone}, [np.arange(ROWS), samples])
+    path.write_text(path.read_text().replace("\n0\t", f"\n{counter}\t", 1))
+    take = streamd.read(path)
+    assert np.array_equal(take.samples[1:, 0], samples[1:])
+
+
+def test_opensignals_refuses_a_channel_of_text(tmp_path):
+    words = np.char.add(COUNTS.astype(str), " mV")
+    columns = [np.arange(ROWS), CODES, COUNTS[:, 0], words[:, 1]]
+    write_opensignals(tmp_path / "x.txt", columns=columns)
+    with pytest.raises(StreamdError, match=r"Channel .* holds text"):
+        streamd.read(tmp_path / "x.txt")

@@ -60,6 +60,7 @@ class _Chooser:
             if c != label:
                 self._decide(c, Role.OTHER)
         time = self._finest(Role.TIME, group.rows) if group.time is None else group.time
+        self._check_other_times(time)
         self._warn(label)
         counter = self._finest(Role.COUNTER, group.rows)
         return Choice(self._verdicts, group.signals, time, counter, label, group.rows, targets)
@@ -224,6 +225,17 @@ class _Chooser:
             return is_whole and share > 0, is_named, round(share, 1), bool(column.unit)
 
         return max(self._having(role), key=merit, default=None)
+
+    def _check_other_times(self, time: int | None) -> None:
+        """Where each sensor has its own times, those of another must not stand in for them."""
+        if time is None or not (heading := self._columns[time].heading):
+            return
+        for c, column in enumerate(self._columns):
+            if column.heading == heading and column.texts:
+                raise StreamdError(
+                    f"Column {c + 1} ({heading}) of {self._name} holds text, such as "
+                    f"{column.texts[0]!r}, where times belong; save them as plain numbers."
+                )
 
     def _warn(self, label: int | None) -> None:
         left_out = []

@@ -20,7 +20,8 @@ _GROUPED = {
     decimal: re.compile(rf"[-+]?[1-9]\d{{0,2}}([{other} '\u2019]\d{{3}})+([{decimal}]\d*)?")
     for decimal, other in (".,", ",.")
 }
-_COULD_BE_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_ACCOUNTING_NEGATIVE = re.compile(r"\((\d[^()]*)\)|(\d.*)-")
+_COULD_BE_GROUPED = re.compile(r"[-+(]?[1-9]\d{0,2}[.,]\d{3}[-)]?")
 _CLOCK = re.compile(
     r"(?:.*[ T])?(?:(\d{1,2}):)?(\d{1,2}):(\d\d(?:[.,]\d+)?)(?:Z|[-+]\d\d:?\d\d| ?[AP]M)?",
     re.IGNORECASE,
@@ -52,8 +53,10 @@ def is_missing(cell: str) -> bool:
 
 
 def number(cell: str, decimal: str) -> float | None:
-    """The cell's value, allowing grouped thousands; None if it is not a number."""
+    """The cell's value, or None. Thousands may be grouped, and -5 may be written (5) or 5-."""
     cell = normalize("NFKC", cell).replace("\N{MINUS SIGN}", "-")
+    if negative := _ACCOUNTING_NEGATIVE.fullmatch(cell):
+        cell = f"-{negative[1] or negative[2]}"
     if _GROUPED[decimal].fullmatch(cell):
         cell = re.sub(rf"[^-\d{decimal}]", "", cell)
     if decimal == ",":

@@ -16,6 +16,7 @@ _STATED_NAMES = re.compile(
     r"(?:channel ?)?(?:label|name|title|column)s? ?(?::=|=|(?<=s):)", re.IGNORECASE
 )
 _STATED_UNITS = re.compile(r"(y.)?units?.?(label|name)?[:=]*", re.IGNORECASE)
+_KEY = re.compile(r"[:=](\s|$)")
 _ROWS_BELOW_HEADINGS = 4
 
 
@@ -38,6 +39,8 @@ class Widths:
     widest: int
     spacers: frozenset[int]
     """The columns in which every cell is empty."""
+    texts: frozenset[int]
+    """The columns that do not hold numbers."""
 
 
 def find_headings(preamble: list[Row], widths: Widths, delimiter: str, name: str) -> Headings:
@@ -48,7 +51,7 @@ def find_headings(preamble: list[Row], widths: Widths, delimiter: str, name: str
     rates_hz: list[float | None] = []
     rate_cells = 0
     for _ in range(_ROWS_BELOW_HEADINGS):
-        if rows and (found := _rates_in(rows[-1][: widths.usual], rows[-1])):
+        if rows and (found := _rates_in(rows[-1], widths)):
             row = rows.pop()
             rate_cells = max(rate_cells, len(row))
             # A period is the more coarsely rounded of the two.
@@ -70,15 +73,17 @@ def find_headings(preamble: list[Row], widths: Widths, delimiter: str, name: str
     )
 
 
-def _rates_in(within: Row, row: Row) -> list[float | None]:
+def _rates_in(row: Row, widths: Widths) -> list[float | None]:
     rates_hz = [rate_in_cell(cell) for cell in row]
-    is_rates = all(rate_hz or not cell for rate_hz, cell in zip(rates_hz, within, strict=False))
+    is_rates = all(
+        rates_hz[c] or not cell or c in widths.texts for c, cell in enumerate(row[: widths.usual])
+    )
     return rates_hz if is_rates and any(rates_hz) else []
 
 
 def _heading_row(rows: list[Row], widths: Widths, delimiter: str, name: str) -> Row:
     """The last row that fits the table. It may be a list of names in the preamble."""
-    rows = [_listed_names(row, widths.usual) if _is_statement(row) else row for row in rows]
+    rows = [_listed_names(row, widths.usual) if is_statement(row) else row for row in rows]
     rows = [row for row in rows if row]
     last = rows[-1] if rows else []
     # A title in a spreadsheet is padded to the table's width, but with empty cells.
@@ -106,7 +111,7 @@ def _unheaded(row: Row, widths: Widths) -> list[int]:
     return [c for c, cell in enumerate(row) if c and not cell and c not in widths.spacers]
 
 
-def _is_statement(row: Row) -> bool:
+def is_statement(row: Row) -> bool:
     return bool(
         re.search("=$|:=| = ", row[0])
         or _STATED_NAMES.match(row[0])
@@ -141,14 +146,17 @@ def _stated_units(rows: list[Row], widths: Widths) -> Row:
 
 
 def _told_apart(names: list[str], units: Row, rows: list[Row]) -> tuple[str, ...]:
-    """Where each sensor has an `EMG 1`, a row further up names the sensors."""
+    """Where each sensor has an `EMG 1`, the nearest row that tells them apart names the sensors.
+
+    A row of keys and values, such as `Length:, 0.25` or `mode: 40, mode: 50`, names nothing.
+    """
     signals = [c for c, name in enumerate(names) if name and role_of(name, units[c]) is Role.SIGNAL]
     if len({names[c] for c in signals}) == len(signals):
         return tuple(names)
-    for row in rows:
+    for row in [*reversed(rows[:-1]), *rows[-1:]]:
         owners = {c: next(filter(None, reversed(row[: c + 1])), "") for c in signals}
         longer = {c: f"{owner}: {names[c]}" for c, owner in owners.items() if owner}
-        is_names = len(row) <= len(names) and not row[0].endswith((":", "="))
+        is_names = len(row) <= len(names) and not any(map(_KEY.search, row))
         if is_names and len(set(longer.values())) == len(signals):
             return tuple(longer.get(c, name) for c, name in enumerate(names))
     return tuple(names)

@@ -9,6 +9,7 @@ from itertools import zip_longest
 from streamd.core.errors import StreamdError
 from streamd.recordings.columns.column import Role
 from streamd.recordings.columns.headings import role_of, split_unit
+from streamd.recordings.statements import rate_in_cell, stated_interval_s, stated_rates_hz
 from streamd.recordings.text.cells import (
     SPACES,
     SPREADSHEET_ERROR,
@@ -18,12 +19,13 @@ from streamd.recordings.text.cells import (
     split,
     trimmed,
 )
-from streamd.recordings.text.heading_rows import Headings, Widths, find_headings
+from streamd.recordings.text.heading_rows import Headings, Widths, find_headings, is_statement
 
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _JUDGED_LINES = 200
 _RUN_OF_DATA = 3
 _NO_UNIT = {"", "-", "--"}
+_FRACTION = re.compile(r"[-+]?\d+[.,]\d")
 _COMMENT_MARKS = ("#", "%", "//")
 
 _log = logging.getLogger(__name__)
@@ -80,6 +82,8 @@ def find_layout(
     if first_line < len(rows) and _is_numbering(rows[first_line], sample[1:]):
         _log.info("Line %d of %s numbers the columns, so it is not signal.", first_line + 1, name)
         first_line += 1
+    else:
+        first_line = _with_damaged_rows(lines, rows, first_line, width)
     data = [
         row
         for line, row in zip(lines[first_line:], rows[first_line:], strict=True)
@@ -88,7 +92,8 @@ def find_layout(
     widest = max((len(trimmed(row)) for row in data), default=width)
     cells_by_column = enumerate(zip_longest(*data, fillvalue=""))
     spacers = frozenset(c for c, column in cells_by_column if not any(column))
-    widths = Widths(width, raw_width, widest, spacers)
+    texts = frozenset(c for c, ok in enumerate(numeric) if not ok)
+    widths = Widths(width, raw_width, widest, spacers, texts)
     headings = find_headings(rows[:first_line], widths, delimiter, name)
     count = len(headings.names)
     is_clock = [ok and ":" in "".join(c[-3:]) for ok, c in zip(numeric, columns, strict=True)]
@@ -195,9 +200,40 @@ def _find_first_data(lines: list[str], rows: list[list[str]], numeric: list[bool
     return next((i for i in range(first, len(rows)) if any(rows[i])), len(rows))
 
 
+def _with_damaged_rows(lines: list[str], rows: list[list[str]], first_line: int, width: int) -> int:
+    """The first line of data, counting the rows just above it that are samples with a flaw."""
+    for index in reversed(range(first_line)):
+        if not (row := trimmed(rows[index])):
+            continue
+        if is_comment(lines[index]) or len(row) != width or not _is_damaged_row(row):
+            break
+        first_line = index
+    return first_line
+
+
+def _is_damaged_row(row: list[str]) -> bool:
+    """Whether it is more like samples than like headings, or a statement about the table."""
+    numbers = [cell for cell in row if is_numeric(cell)]
+    words = [cell for cell in row if not is_numeric(cell)]
+    if is_statement(row) or any(map(rate_in_cell, words)) or _counts_columns(numbers):
+        return False
+    if any(role_of(*split_unit(word)) is not Role.SIGNAL for word in words):
+        return False
+    statement = ["\t".join(row)]
+    if stated_rates_hz(statement) or stated_interval_s(statement):
+        return False
+    return 2 * len(numbers) >= len(row) or all(map(_FRACTION.match, words))
+
+
+def _counts_columns(cells: list[str]) -> bool:
+    return bool(cells) and any(
+        cells == [str(k + start) for k in range(len(cells))] for start in (0, 1)
+    )
+
+
 def _is_numbering(row: list[str], data: list[list[str]]) -> bool:
     """Whether a row is the 0, 1, 2 that pandas writes above unnamed columns."""
     cells = trimmed(row[1:] if not row[0] else row)
-    is_sequence = any(cells == [str(k + start) for k in range(len(cells))] for start in (0, 1))
+    is_sequence = _counts_columns(cells)
     fractional = any(re.search("[.,]", cell) for other in data for cell in other[1:])
     return is_sequence and (not row[0] or (len(cells) > 1 and fractional) or len(cells) > 3)

@@ -10,8 +10,9 @@ from streamd.recordings import labels, opensignals
 from streamd.recordings.columns.column import Role, Verdict
 from streamd.recordings.options import Options, Progress
 from streamd.recordings.recording import Recording
+from streamd.recordings.text import cells
 from streamd.recordings.text.columns import as_written, to_columns
-from streamd.recordings.text.layout import find_layout
+from streamd.recordings.text.layout import Layout, find_layout, is_comment
 from streamd.recordings.text.table import TableReader
 
 
@@ -37,6 +38,7 @@ def read_opensignals(
             f"{name} has {layout.width} columns where its header lists {width}; "
             "export it again from OpenSignals."
         )
+    layout = replace(layout, first_line=_first_row(head, layout))
     first = sum(len(other.columns) for other in devices[:chosen])
     digital = device.columns[: len(device.columns) - len(device.labels)]
     analog, label = slice(first + len(digital), first + len(device.columns)), None
@@ -46,6 +48,12 @@ def read_opensignals(
         progress
     )
     columns = to_columns(parsed, layout, name)
+    for channel, column in zip(device.labels, columns[analog], strict=True):
+        if column.texts is not None:
+            raise StreamdError(
+                f"Channel {channel} of {name} holds text, such as {column.texts[0]!r}, where "
+                "numbers belong; export it again from OpenSignals."
+            )
     is_bad, rows = parsed.damage.find([column.values for column in columns[analog]], None)
     values = parsed.values[:rows]
     if is_bad is not None:
@@ -58,6 +66,16 @@ def read_opensignals(
         return recording
     column = columns[first + label]
     return labels.with_column(recording, column.values[:rows], column.texts)
+
+
+def _first_row(head: list[str], layout: Layout) -> int:
+    """The format has no headings, so a row with a number is one of samples, however damaged."""
+    first = layout.first_line
+    while first and not is_comment(above := head[first - 1]):
+        if not any(map(cells.is_numeric, cells.split(above, layout.delimiter))):
+            break
+        first -= 1
+    return first
 
 
 def _verdicts(digital: list[str], analog: list[str], label: int | None) -> tuple[Verdict, ...]:

@@ -8,7 +8,7 @@ from streamd.recordings.text import cells
 
 _JUDGED_LINES, _LONGEST_LINE = 50, 2000
 _MOSTLY = 0.8
-_STAMP = re.compile(r"^\[?(\d\d?:\d\d:\d\d(?:\.\d+)?)(?: ?-?> ?|\] ?)", re.MULTILINE)
+_STAMP = re.compile(r'^("?)\[?(\d\d?:\d\d:\d\d(?:\.\d+)?)(?: ?-?> ?|\] ?)', re.MULTILINE)
 _VALUE = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|nan|inf"
 _PAIR = re.compile(rf"([^\W\d][^:=,;|\t]{{0,60}}?) *[:=][ \t]*(?:{_VALUE})(?:[,;|\s]+|$)")
 
@@ -24,7 +24,7 @@ class SerialText:
     def find(cls, lines: list[str]) -> "SerialText":
         judged = [line[:_LONGEST_LINE] for line in lines if line.strip()][-_JUDGED_LINES:]
         enough = max(_MOSTLY * len(judged), 1)
-        bare = [_STAMP.sub("", line).strip() for line in judged]
+        bare = [_STAMP.sub(r"\1", line).strip() for line in judged]
         names, count = (Counter(map(_names_in, bare)).most_common(1) or [((), 0)])[0]
         names = names if count >= enough else ()
         if sum(bool(_STAMP.match(line)) for line in judged) < enough:
@@ -38,25 +38,43 @@ class SerialText:
 
     def plain(self, text: str) -> str:
         if self.stamp_delimiter:
-            text = _STAMP.sub(rf"\1{self.stamp_delimiter}", text)
+            text = _STAMP.sub(rf"\2{self.stamp_delimiter}\1", text)
         if not self.names:
             return text
         # A line with other names, or in another order, stays as it is and is reported.
-        pairs = (rf"{re.escape(name)} *[:=][ \t]*({_VALUE})" for name in self.names)
+        pairs = map(_pair_named, self.names)
         stamp = r"([\d:.]+)\t" if self.stamp_delimiter else ""
         line = re.compile(f"^{stamp} *" + "[,;| \t]+".join(pairs) + "[,;| \t]*$", re.MULTILINE)
         return line.sub(lambda found: "\t".join(found.groups()), text)
 
     def plain_head(self, lines: list[str]) -> list[str]:
-        """A line of headings has a stamp too, which is no part of them."""
+        """What the layout is worked out from, in which a damaged row does not look like a title.
+
+        A line of headings has a stamp too, which is no part of them.
+        """
         plain = self.plain("\n".join(lines)).split("\n")
+        if self.names:
+            any_pair = re.compile("|".join(rf"\b{_pair_named(name)}" for name in self.names))
+            empty_row = "\t".join(["nan"] * len(self.headings))
+            plain = [empty_row if any_pair.search(line) else line for line in plain]
         for index, line in enumerate(plain if self.stamp_delimiter else ()):
             stamp, *rest = cells.split(line, self.stamp_delimiter or "")
             if rest and all(map(cells.is_numeric, cells.trimmed(rest))) and any(rest):
                 break
-            if _STAMP.match(lines[index]):
+            if _STAMP.match(lines[index]) and stamp != "nan" and not _holds_samples(rest):
                 plain[index] = line.replace(stamp, "time", 1)
         return plain
+
+
+def _pair_named(name: str) -> str:
+    return rf"(?i:{re.escape(name)}) *[:=][ \t]*({_VALUE})"
+
+
+def _holds_samples(row: list[str]) -> bool:
+    """A statement such as `Rate: 500` has a number too, but begins with a word."""
+    return any(map(cells.is_numeric, row)) and (
+        cells.is_missing(row[0]) or any(map(str.isdigit, row[0]))
+    )
 
 
 def _names_in(line: str) -> tuple[str, ...]:
