@@ -5,7 +5,7 @@ import pytest
 
 from streamd import Pipeline
 from tests.pipeline.test_pauses import REST, STRONG
-from tests.support import FAST, MOVEMENTS
+from tests.support import MOVEMENTS
 
 ONSET = REST.stop - REST.start
 
