@@ -16,7 +16,7 @@ from streamd.dsp.electrode_geometry import channel_groups
 from streamd.dsp.filters import coefficients, section
 from streamd.dsp.jit import aligned_zeros, bound, helper, kernel
 from streamd.dsp.ring import Ring
-from streamd.dsp.simd_lanes import WIDTH, Lanes, if_above, load, splat, sqrt, store, total
+from streamd.dsp.simd_lanes import WIDTH, Lanes, if_above, load, load_six, splat, sqrt, store, total
 
 MAX_BANDS = WIDTH
 FLOOR = 1e-3
@@ -83,20 +83,8 @@ def _of_matrix(function: Callable[[Floats], Floats], matrices: Floats) -> Floats
 
 
 @helper
-def _six(filters: Floats, row: int) -> tuple[Lanes, ...]:
-    return (
-        load(filters, row, 0),
-        load(filters, row + 1, 0),
-        load(filters, row + 2, 0),
-        load(filters, row + 3, 0),
-        load(filters, row + 4, 0),
-        load(filters, row + 5, 0),
-    )
-
-
-@helper
 def _split(x: Floats, filters: Floats, state: Floats, member: int, tile: Floats) -> None:
-    a, b, gain, row = _six(filters, 0), _six(filters, 6), load(filters, 12, 0), 4 * member
+    a, b, gain, row = load_six(filters, 0), load_six(filters, 6), load(filters, 12, 0), 4 * member
     a0, a1 = load(state, row, 0), load(state, row + 1, 0)
     b0, b1 = load(state, row + 2, 0), load(state, row + 3, 0)
     for i in range(len(x)):

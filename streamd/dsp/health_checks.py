@@ -15,7 +15,7 @@ import numpy as np
 
 from streamd._support.state import Stateful
 from streamd.core.arrays import Floats, Ints
-from streamd.dsp.jit import helper
+from streamd.dsp.jit import aligned_zeros, helper
 from streamd.dsp.simd_lanes import Lanes, if_above, load, padded, splat, store
 
 # The bits of a channel's faults.
@@ -89,7 +89,7 @@ class HealthChecks(Stateful):
     def __init__(self, rate_hz: float, mains_hz: float, limits: Limits) -> None:
         count = len(limits.min_level)
         self.block = block_samples(rate_hz)
-        self.table: Floats = np.zeros((_ROWS, padded(count)))
+        self.table: Floats = aligned_zeros(_ROWS, padded(count))
         self.table[_TAP] = hum_tap(mains_hz, rate_hz)
         self.table[_MIN_LEVEL:, :count] = limits
         self.table[_MIN_LEVEL : _MIN_RESIDUAL + 1] *= self.block

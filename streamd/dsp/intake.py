@@ -9,7 +9,7 @@ from streamd.dsp.filters import Cascade, filter_tile
 from streamd.dsp.health_checks import HealthChecks, all_faults, check_tile, close_block
 from streamd.dsp.jit import READ_ONLY_ROWS, aligned_zeros, bound, helper, kernel
 from streamd.dsp.ring import Ring, write_tile
-from streamd.dsp.simd_lanes import WIDTH, load, store
+from streamd.dsp.simd_lanes import WIDTH, load_first, store
 
 _TILE_ROWS = 64  # A tile stays in the first-level cache.
 _RING_START, _FILLED, _BLOCK, _OLDEST_RAW = range(4)
@@ -26,10 +26,9 @@ class Intake(Stateful):
         self._ring, self._checks = ring, checks
         self._counters = np.array([ring.start, 0, checks.block, 0], np.int64)
         self._raw = np.zeros((raw_rows, count))
-        # A tile, and after it the same rows of all channels with room to read one more lane.
-        scratch = aligned_zeros(_TILE_ROWS * (1 + -(-count // WIDTH)) + 1, WIDTH)
-        state = (self.cascade.state, checks.table, checks.faults, ring.data, self._counters)
-        self._take = bound(_take, self.cascade.sections, *state, self._raw, scratch)
+        tile = aligned_zeros(_TILE_ROWS, WIDTH)
+        state = (self.cascade.delays, checks.table, checks.faults, ring.data, self._counters)
+        self._take = bound(_take, self.cascade.sections, *state, self._raw, tile)
         self.next_valid = bound(next_valid)
         self.found = 0
         """The union of the checks' faults."""
@@ -92,11 +91,10 @@ def next_valid(samples: Floats, start: int) -> int:
 
 
 @helper
-def _copy_valid(values: Floats, out: Floats) -> int:
-    """Copy the values, and count those before the first invalid one."""
+def _count_valid(values: Floats) -> int:
+    """How many come before the first invalid one."""
     valid = 0
     for i in range(len(values)):
-        out[i] = values[i]
         valid += _is_valid(values[i])
     if valid < len(values):
         valid = 0
@@ -106,15 +104,12 @@ def _copy_valid(values: Floats, out: Floats) -> int:
 
 
 @helper
-def _keep(values: Floats, raw: Floats, oldest: int) -> int:
-    """Write flattened rows over the oldest ones of `raw`, and return which is the oldest then."""
-    count, kept = raw.shape[1], raw.reshape(-1)
-    while len(values):
-        room = kept[oldest * count :]
-        written = min(len(values), len(room))
-        for i in range(written):
-            room[i] = values[i]
-        values, oldest = values[written:], (oldest + written // count) % len(raw)
+def _keep(samples: Floats, start: int, rows: int, raw: Floats, oldest: int) -> int:
+    """Write rows over the oldest ones of `raw`, and return which is the oldest then."""
+    for i in range(start, start + rows):
+        for channel in range(raw.shape[1]):
+            raw[oldest, channel] = samples[i, channel]
+        oldest = oldest + 1 if oldest + 1 < len(raw) else 0
     return oldest
 
 
@@ -136,17 +131,16 @@ def _take(
     stop: int,
     held: bool,
 ) -> tuple[int, int, int]:
-    count, capacity = samples.shape[1], ring.shape[1] // 2
-    values, copied = samples.reshape(-1), tile[_TILE_ROWS:].reshape(-1)
+    values, count, capacity = samples.reshape(-1), samples.shape[1], ring.shape[1] // 2
     position, filled, block = counters[_RING_START], counters[_FILLED], counters[_BLOCK]
     while start < stop:
         wanted = min(stop - start, _TILE_ROWS, block - filled, capacity - position)
-        rows = _copy_valid(values[start * count : (start + wanted) * count], copied) // count
+        rows = _count_valid(values[start * count : (start + wanted) * count]) // count
         if len(raw):
-            counters[_OLDEST_RAW] = _keep(copied[: rows * count], raw, counters[_OLDEST_RAW])
+            counters[_OLDEST_RAW] = _keep(samples, start, rows, raw, counters[_OLDEST_RAW])
         for first in range(0, count, WIDTH):
-            for i in range(rows):  # Lanes past the last channel get the next row's, to no effect.
-                store(tile, i, 0, load(tile, _TILE_ROWS, i * count + first))
+            for i in range(rows):
+                store(tile, i, 0, load_first(samples, start + i, first, count - first))
             check_tile(table, first, tile, rows, held)
             filter_tile(sections, filter_state, first, tile, rows)
             write_tile(ring, position, first, tile, rows)

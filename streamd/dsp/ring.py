@@ -32,14 +32,18 @@ class Ring(Stateful):
 @helper
 def write_tile(data: Floats, start: int, first: int, tile: Floats, rows: int) -> None:
     """Put rows of the channels from `first` on at `start`, without passing the ring's end."""
-    capacity = data.shape[1] // 2
-    lanes, whole = min(WIDTH, len(data) - first), rows - rows % WIDTH
-    for i in range(0, whole, WIDTH):
+    capacity, lanes = data.shape[1] // 2, min(WIDTH, len(data) - first)
+    if rows < WIDTH:
+        for i in range(rows):
+            for lane in range(lanes):
+                at, value = start + i, tile[i, lane]
+                data[first + lane, at] = data[first + lane, at + capacity] = value
+        return
+    # The squares begin on the ring's cache lines, but for the two at the ends, which overlap.
+    for aligned in range(-(start % WIDTH), rows, WIDTH):
+        i = min(max(aligned, 0), rows - WIDTH)
         square = columns(tile, i, 0)
         for lane in range(WIDTH):
             if lane < lanes:
                 store(data, first + lane, start + i, square[lane])
                 store(data, first + lane, start + capacity + i, square[lane])
-    for i in range(whole, rows):
-        for lane in range(lanes):
-            data[first + lane, start + i] = data[first + lane, start + capacity + i] = tile[i, lane]

@@ -46,16 +46,30 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.bitcast(first, _VECTOR.as_pointer())
 
 
+def _rows(context: Any, builder: Any, signature: Any, corner: Any, count: int) -> list[Any]:
+    table, top, left = corner
+    places = [(table, builder.add(top, top.type(k)), left) for k in range(count)]
+    return [builder.load(_address(context, builder, signature, at), align=8) for at in places]
+
+
 def _spread(builder: Any, value: Any) -> Any:
     kind = ir.VectorType(value.type, WIDTH)
     one = builder.insert_element(kind(ir.Undefined), value, ir.IntType(32)(0))
     return builder.shuffle_vector(one, one, _ORDER(None))
 
 
-def _call(builder: Any, name: str, value: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR])
-    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
-    return builder.call(function, [value])
+def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+
+def _each_lane(builder: Any, name: str, value: Any) -> Any:
+    return _call(builder, f"llvm.{name}.v{WIDTH}f64", _VECTOR, value)
+
+
+def _first_lanes(builder: Any, count: Any) -> Any:
+    places = ir.VectorType(ir.IntType(64), WIDTH)
+    return builder.icmp_signed("<", places(list(range(WIDTH))), _spread(builder, count))
 
 
 @_intrinsic
@@ -66,6 +80,18 @@ def load(_: Any, table: Any, row: Any, column: Any) -> Any:
         return builder.load(_address(context, builder, signature, arguments), align=8)
 
     return _LANES(table, types.intp, types.intp), build
+
+
+@_intrinsic
+def load_first(_: Any, table: Any, row: Any, column: Any, count: Any) -> Any:
+    """As `load` for the first `count` lanes. The others are 0, and their memory is not read."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        source = _address(context, builder, signature, arguments), ir.IntType(32)(8)
+        name, kept = f"llvm.masked.load.v{WIDTH}f64.p0", _first_lanes(builder, arguments[3])
+        return _call(builder, name, _VECTOR, *source, kept, _VECTOR(None))
+
+    return _LANES(table, types.intp, types.intp, types.int64), build
 
 
 @_intrinsic
@@ -95,8 +121,20 @@ def splat(_: Any, value: Any) -> Any:
 
 
 @_intrinsic
+def load_six(_: Any, table: Any, row: Any) -> Any:
+    """The first lanes of six rows, from `row` on, as a tuple."""
+    result = types.UniTuple(_LANES, 6)
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        corner = (*arguments, arguments[1].type(0))
+        return context.make_tuple(builder, result, _rows(context, builder, signature, corner, 6))
+
+    return result(table, types.intp), build
+
+
+@_intrinsic
 def sqrt(_: Any, value: Any) -> Any:
-    return _LANES(_LANES), lambda context, builder, kinds, values: _call(builder, "sqrt", *values)
+    return _LANES(_LANES), lambda context, builder, kinds, x: _each_lane(builder, "sqrt", *x)
 
 
 @_intrinsic
@@ -114,10 +152,7 @@ def first(_: Any, value: Any, count: Any) -> Any:
     """`value` in the first `count` lanes, and 0 in the others whatever they held."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        places = ir.VectorType(ir.IntType(64), WIDTH)
-        limit = _spread(builder, arguments[1])
-        is_kept = builder.icmp_signed("<", places(list(range(WIDTH))), limit)
-        return builder.select(is_kept, arguments[0], _VECTOR(None))
+        return builder.select(_first_lanes(builder, arguments[1]), arguments[0], _VECTOR(None))
 
     return _LANES(_LANES, types.int64), build
 
@@ -142,9 +177,7 @@ def columns(_: Any, table: Any, row: Any, column: Any) -> Any:
     result = types.UniTuple(_LANES, WIDTH)
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        given, top, left = arguments
-        rows = [(given, builder.add(top, top.type(k)), left) for k in range(WIDTH)]
-        lines = [builder.load(_address(context, builder, signature, at), align=8) for at in rows]
+        lines = _rows(context, builder, signature, arguments, WIDTH)
         evens, odds = (_ORDER(list(range(start, 2 * WIDTH, 2))) for start in (0, 1))
         for _ in range(WIDTH.bit_length() - 1):  # Each round moves one bit of a value's place.
             pairs = list(zip(lines[::2], lines[1::2], strict=True))
@@ -172,4 +205,4 @@ _define(operator.add, 2, lambda builder, a, b: builder.fadd(a, b, flags=_FUSABLE
 _define(operator.sub, 2, lambda builder, a, b: builder.fsub(a, b, flags=_FUSABLE))
 _define(operator.mul, 2, lambda builder, a, b: builder.fmul(a, b, flags=_FUSABLE))
 _define(operator.truediv, 2, lambda builder, a, b: builder.fdiv(a, b))
-_define(abs, 1, lambda builder, a: _call(builder, "fabs", a))
+_define(abs, 1, lambda builder, a: _each_lane(builder, "fabs", a))

@@ -9,7 +9,6 @@ from enum import IntEnum
 
 import numpy as np
 
-from streamd._support.state import Stateful, require_index
 from streamd.core.arrays import Floats, Ints
 from streamd.dsp.jit import bound, helper, kernel
 from streamd.dsp.ring import Ring
@@ -31,6 +30,9 @@ class Sum(IntEnum):
     MFL = 11
     MSR = 12
 
+
+SumRows = dict[int, tuple[Sum, Floats]]
+"""The sum and each channel's threshold, for some rows of a table."""
 
 _TINY = 1e-30
 # How many earlier samples one term looks at, where it is any.
@@ -111,15 +113,10 @@ def _slide(
             )
 
 
-class SlidingSums(Stateful):
+class SlidingSums:
     """Keeps rows of `table` (features, channels) up to date with the ring, hop by hop."""
 
-    _STATE = ("_shares", "_newest")
-
-    def __init__(
-        self, ring: Ring, hop: int, rows: dict[int, tuple[Sum, Floats]], table: Floats
-    ) -> None:
-        """`rows` gives the sum and each channel's threshold for a row of the table."""
+    def __init__(self, ring: Ring, hop: int, rows: SumRows, table: Floats) -> None:
         plan = np.array(
             [(kind, row, _REACH.get(kind, 0)) for row, (kind, _) in rows.items()], np.int64
         )
@@ -132,6 +129,3 @@ class SlidingSums(Stateful):
         """Take in one more hop or, when `fresh`, a whole new window."""
         self._newest = (self._newest + 1) % self._slots
         self._slide(self._ring.start, fresh, self._newest)
-
-    def _check_state(self) -> None:
-        require_index(self._newest, self._slots)

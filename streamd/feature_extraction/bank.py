@@ -6,6 +6,7 @@ from streamd._support.state import Stateful
 from streamd.core.arrays import Floats, Ints
 from streamd.core.errors import PartError
 from streamd.dsp.covariance import BandCovariance
+from streamd.dsp.hudgins import HudginsSums, split_off_hudgins
 from streamd.dsp.ring import Ring
 from streamd.dsp.sums import SlidingSums, Sum
 from streamd.dsp.vmd import decompose
@@ -19,7 +20,7 @@ from streamd.feature_extraction.time_domain import SumFeature
 class FeatureBank(Stateful):
     """Its results are always in the same arrays."""
 
-    _STATE = ("_sums", "_covariance")
+    _STATE = ("_covariance",)
 
     def __init__(self, front_end: FrontEnd, ring: Ring, left_out: Ints) -> None:
         window, hop = front_end.window_samples, front_end.hop_samples
@@ -56,11 +57,21 @@ class FeatureBank(Stateful):
 
         Where the signal is an envelope already, it is the amplitude."""
         sums[len(table) - 1] = (Sum.WL, np.zeros(channels))
-        self._sums = SlidingSums(ring, hop, sums, table)
+        hudgins, sums = split_off_hudgins(sums)
+        self._hudgins = HudginsSums(ring, hop, hudgins, table)
+        self._sums = SlidingSums(ring, hop, sums, table) if sums else None
+        self._is_restored = False
+
+    def _check_state(self) -> None:
+        """The sums' shares are not stored, since the next window gives them to the last bit."""
+        self._is_restored = True
 
     def update(self, fresh: bool) -> None:
         """`fresh` says that the ring has been refilled, and has not just moved on by a hop."""
-        self._sums.update(fresh)
+        self._hudgins.update(fresh or self._is_restored)
+        if self._sums:
+            self._sums.update(fresh or self._is_restored)
+        self._is_restored = False
         if self._given.baseline is not None:
             self.envelope[:] = amplitude(self._given, self._ring.window)
         if self._covariance:

@@ -34,7 +34,7 @@ def make_intake(sos, capacity, first, *limits):
 def run_filter(sos, x):
     intake, ring, _ = make_intake(sos, len(x), x[0])
     intake.take(x, 0, len(x), False)
-    return ring.window.T, intake.cascade.state
+    return ring.window.T, intake.cascade.delays
 
 
 @pytest.mark.parametrize("sos", [BANDPASS, LOWPASS])
