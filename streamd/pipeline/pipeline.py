@@ -254,8 +254,8 @@ class Pipeline(Stateful):
         predicted, command, probabilities, speed = intent
         confidence = probabilities[predicted]
         is_valid = not self._invalid_hops and confidence > 0  # False for NaN, and for no intent.
-        is_start = self._latch.under_way is None and self._rest is not None
-        if is_start and command not in (None, self._rest) and self._guard.withholds():
+        is_start = command not in (None, self._rest, self._latch.under_way)
+        if is_start and self._rest is not None and self._guard.withholds():
             command = None
         state = self._latch.judge(is_valid, predicted, command)
         self._frame.after_stop = is_stopped = state is not _OK

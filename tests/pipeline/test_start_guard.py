@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamd import Pipeline
-from tests.pipeline.test_pauses import REST, STRONG
+from tests.pipeline.test_pauses import REST, STRONG, WEAK
 from tests.support import MOVEMENTS
 
 ONSET = REST.stop - REST.start
@@ -45,3 +45,10 @@ def test_one_wild_sample_that_fools_the_classifier_is_rejected(fast_model, take,
     samples[place] += size * take.samples[STRONG].std(axis=0)
     decisions = Pipeline(fast_model).push(samples)
     assert {d.state for d in decisions if d.predicted in MOVEMENTS} == {"rejected"}
+
+
+def test_one_wild_sample_does_not_turn_a_movement_into_another(fast_model, take):
+    samples = take.samples[WEAK].astype(float)
+    samples[700] += 60 * take.samples[STRONG].std(axis=0)
+    decisions = Pipeline(fast_model).push(samples)
+    assert {d.state for d in decisions if d.predicted == "strong-fist"} == {"rejected"}
