@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
+from typing import Annotated
 
 import msgspec
 
@@ -58,7 +59,7 @@ class TargetResult(Document, frozen=True):
     model_hash: str
     recipe: str
     joints: tuple[str, ...]
-    hop_s: float
+    hop_s: Annotated[float, msgspec.Meta(gt=0)]
     """For how long each logged decision moved the joints."""
     rules: TargetRules
     overall: TargetSummary

@@ -1,3 +1,4 @@
+import json
 import math
 from functools import cache
 
@@ -127,3 +128,11 @@ def test_a_stored_result_opens_whole():
     result = TargetResult.load(path)
     assert (result.joints, result.rules.test, len(result.trials)) == (("hand", "wrist"), "tac", 2)
     assert_figures_follow_from_the_log(path)
+
+
+@pytest.mark.parametrize("hop_s", [0, -1, "NaN"])
+def test_a_stored_result_whose_hop_is_no_time_is_refused(tmp_path, hop_s):
+    text = (ROOT / "tests/formats/v1-target-test.json").read_text()
+    (path := tmp_path / "result.json").write_text(json.dumps(json.loads(text) | {"hop_s": hop_s}))
+    with pytest.raises(StreamdError, match="hop_s"):
+        TargetResult.load(path)
