@@ -4,6 +4,7 @@ import re
 import socket
 import sys
 from functools import cache
+from itertools import groupby
 from threading import Thread
 
 import numpy as np
@@ -15,9 +16,12 @@ from pythonosc.osc_message import OscMessage
 import streamd
 from streamd import Pipeline
 from streamd.client import Subscriber
-from streamd.core.decision import State, stopped
+from streamd.core.decision import Message, State, stopped
+from streamd.emulators.hands import HANDS
 from streamd.recordings import flight
+from tests.hands.test_drive import BOUND
 from tests.support import PATIENCE_S, ROOT, unique_name, wait_for
+from tests.support.hands import Bench, moving
 from tests.support.witness import STATES, Tap
 
 FORMATS = ROOT / "tests" / "formats"
@@ -53,34 +57,67 @@ def test_a_stored_model_decides_as_it_did(kind):
     np.testing.assert_allclose(velocities, expected[f"{kind}_velocities"], atol=1e-6)
 
 
+def stories(model, samples):
+    """The decisions up to some movement, and then on random pieces among faults and gaps."""
+
+    def decide(end, story):
+        decisions = (pipeline := Pipeline(model)).push(samples[:end])
+        for start, length, name, lost in story:
+            decisions += pipeline.push(FAULTS[name](samples[start : start + length]))
+            pipeline.gap(lost)
+        return decisions
+
+    fault, gap = st.sampled_from(["none"] * 6 + [*FAULTS]), st.sampled_from([0, 0, 3, 90, None])
+    pieces = st.tuples(st.integers(0, len(samples) - 1), st.integers(1, 500), fault, gap)
+    ends = st.sampled_from([d.end for d in Pipeline(model).push(samples) if any(d.velocities)])
+    return st.builds(decide, ends, st.lists(pieces, min_size=4, max_size=10))
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_whatever_the_signal_does_only_ok_moves(kind):
     (model, samples), seen = stored(kind), set()
-    fault, gap = st.sampled_from(["none"] * 6 + [*FAULTS]), st.sampled_from([0, 0, 3, 90, None])
-    pieces = st.tuples(st.integers(0, len(samples) - 1), st.integers(1, 500), fault, gap)
 
     @settings(max_examples=25)
-    @given(st.lists(pieces, min_size=4, max_size=10))
-    def check(story):
-        pipeline = Pipeline(model)
-        for start, length, name, lost in story:
-            for decision in pipeline.push(FAULTS[name](samples[start : start + length])):
-                assert len(decision.velocities) == len(model.joints)
-                assert all(-1 <= velocity <= 1 for velocity in decision.velocities)
-                is_movement = decision.state == "ok" and decision.label != model.rest_class
-                assert is_movement or not any(decision.velocities)
-                assert stopped(decision, State.HELD).velocities == (0.0,) * len(model.joints)
-                seen.add("moving" if any(decision.velocities) else decision.state)
-            pipeline.gap(lost)
+    @given(stories(model, samples))
+    def check(decisions):
+        for decision in decisions:
+            assert len(decision.velocities) == len(model.joints)
+            assert all(-1 <= velocity <= 1 for velocity in decision.velocities)
+            is_movement = decision.state == "ok" and decision.label != model.rest_class
+            assert is_movement or not any(decision.velocities)
+            assert stopped(decision, State.HELD).velocities == (0.0,) * len(model.joints)
+            seen.add("moving" if any(decision.velocities) else decision.state)
 
     check()
     assert seen >= {"moving", "bad_signal", "awaiting_rest"}
 
 
+@pytest.mark.parametrize("hand", HANDS)
+@pytest.mark.parametrize("kind", KINDS)
+def test_whatever_the_signal_does_a_hand_stands_still_outside_ok(kind, hand, monkeypatch):
+    (model, samples), seen = stored(kind), set()
+
+    @settings(max_examples=5)
+    @given(stories(model, samples))
+    def check(decisions):
+        bench = Bench(hand, monkeypatch).connect(model.decoder.outputs)
+        bench.run(moving(1.0, 0.0), 0.5)  # Half closed, it has room to go either way.
+        for is_ok, run in groupby(decisions, lambda decision: decision.state == "ok"):
+            shares = [bench.hand.shares]
+            shares += [bench.run(Message(0, 0.0, d.state, d), model.front_end.hop_s) for d in run]
+            seen.add((is_ok, shares[-1] != shares[0]))
+            if not is_ok:  # It may still finish the last step that it was sent.
+                assert shares[-1] == pytest.approx(shares[0], abs=BOUND)
+                assert all(each == shares[-1] for each in shares[2:])
+
+    check()
+    assert seen >= {(True, True), (False, False)}
+
+
 def with_a_fault(model, samples):
     """The signal, then again with a fault in the middle of its first movement."""
-    moving = next(d.end for d in Pipeline(model).push(samples) if any(d.velocities))
-    spoilt, start = samples.copy(), moving + round(0.2 * model.rate)
+    first = next(d.end for d in Pipeline(model).push(samples) if any(d.velocities))
+    spoilt, start = samples.copy(), first + round(0.2 * model.rate)
     spoilt[start : start + 20] *= 1e4
     return streamd.Recording(np.vstack([samples, spoilt]), model.rate, model.channels)
 
