@@ -291,6 +291,12 @@ def test_times_that_change_their_pace_give_no_rate(read, first_ms):
         read(f"time (ms)\ta\tb\n{rows}")
 
 
+def test_a_rate_that_coarse_times_contradict_is_to_be_corrected_and_not_left_out(read):
+    rows = body(lambda n: f"{n // 25 * 50}" + ",{a},{b}")
+    with pytest.raises(StreamdError, match=r"give about 5\d\d Hz, not 1000 Hz; correct --rate"):
+        read(f"time (ms),a,b\n{rows}", rate=1000)
+
+
 @pytest.mark.parametrize("last", ["7", "7.5", str(2**70)])
 def test_numbers_may_grow_wider_in_a_later_block(read, monkeypatch, last):
     monkeypatch.setattr(table, "_BLOCK_CHARACTERS", 50)

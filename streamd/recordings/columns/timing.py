@@ -78,13 +78,23 @@ def settle_rate(
     if timing is None:
         return options.settle_rate(stated_hz, name)
     if stated_hz is None:
-        if options.rate is None and timing.uncertainty > RATE_TOLERANCE:
+        is_coarse = timing.uncertainty > RATE_TOLERANCE
+        if options.rate is None and is_coarse:
             raise too_coarse(name)
         if options.rate and not is_sure and not _agree(timing, options.rate):
             message = "%s is read at %g Hz, although what seem to be its times give %g Hz."
             _log.warning(message, name, options.rate, timing.rate_hz)
             return options.rate
         slack = RATE_TOLERANCE + timing.uncertainty + timing.slack
+        if (
+            is_coarse
+            and options.rate
+            and not math.isclose(timing.rate_hz, options.rate, rel_tol=slack)
+        ):
+            raise StreamdError(
+                f"The times in {name} give about {timing.rate_hz:.0f} Hz, not {options.rate:g} Hz; "
+                "correct --rate."
+            )
         return options.settle_rate(timing.rate_hz, name, slack)
     if _agree(timing, stated_hz):
         return options.settle_rate(stated_hz, name)
