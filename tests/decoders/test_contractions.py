@@ -99,11 +99,11 @@ def test_the_distances_are_those_of_least_squares(model):
     assert matcher.novelty(OPEN)[1] == pytest.approx(expected)
 
 
-def hops_to_start(phases, movement, rest=0.0):
+def hops_to_start(phases, movement, rest=0.0, strength=1.0):
     for hop in range(1, 40):
         assert not phases.is_relaxed(rest, 1.0)
         phases.has_changed(movement, np.eye(3)[movement], rest)
-        phases.try_to_start(movement, 1.0, rest, 1.0)
+        phases.try_to_start(movement, 1.0, rest, strength)
         if phases.course.commanded == movement:
             return hop
     return None
@@ -121,6 +121,13 @@ def test_a_start_needs_more_evidence_the_likelier_a_mistake_is():
     assert hops_to_start(after_opening(30), CLOSE, rest=0.1) in (9, 10)
     assert hops_to_start(after_opening(2), CLOSE) in (6, 7)
     assert hops_to_start(after_opening(2, release_s=0.3), CLOSE) == 11
+
+
+@pytest.mark.parametrize(("strength", "hops"), [(0.05, 3), (0.08, 1)])
+def test_a_faint_start_needs_three_windows(model, strength, hops):
+    evidence_s = model.decoder.faint_evidence_s
+    phases = Phases(Contractions(), np.zeros((3, 3)), 0.05, faint_evidence_s=evidence_s)
+    assert hops_to_start(phases, OPEN, strength=strength) == hops
 
 
 def test_rejected_windows_are_no_evidence_of_a_turned_armband(data):

@@ -47,6 +47,8 @@ class ContractionSpec(ClassificationSpec, frozen=True, kw_only=True):
     """A movement ends when another one's smoothed share rises above this."""
     work_evidence_s: NonNegative = 0.0
     """The further evidence that a start needs, for each unit of the share of other work."""
+    faint_evidence_s: NonNegative = 0.0
+    """The least evidence that starts a contraction which is barely above the rest gate."""
     smooths_probabilities: bool = False
     """Whether the movements' probabilities are averaged over the contraction's last moments."""
     reference: Reference | None = None
@@ -116,7 +118,12 @@ class ContractionDecoder:
         self._shift = shift = chain.shift.likeliest if chain.shift else shift_range(ring=False)
         self._matcher = PatternMatcher(spec.templates, features, left_out, shift, frame.hop_s)
         self._phases = Phases(
-            spec.settings, spec.release_s, frame.hop_s, spec.max_rival_share, spec.work_evidence_s
+            spec.settings,
+            spec.release_s,
+            frame.hop_s,
+            spec.max_rival_share,
+            spec.work_evidence_s,
+            spec.faint_evidence_s,
         )
         self._speed_factors, self._is_smoothed = spec.speed_factors, spec.smooths_probabilities
         self._shares, self._strengths = np.zeros(classes), np.zeros(classes)

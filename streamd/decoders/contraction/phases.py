@@ -24,6 +24,7 @@ _RIVAL_MEMORY_S = 0.6
 # share of the last so many seconds.
 _WORK_STRENGTH, _MIN_WORK_SHARE, _WORK_MEMORY_S = 0.14, 0.4, 8.0
 _EVIDENCE_FLOOR = 0.3  # A window with a lower probability counts against its movement.
+_FAINT = 5 / 3  # Times the rest gate. A little noise can lift a relaxed muscle this far.
 _ONSET_S = 0.5  # A movement that has not started by then is not what the contraction began as.
 _LATE_START_WEIGHT, _RELEASE_WEIGHT = 1.6, 0.55
 # Novelty, as multiples of its limit: for a start, and for a single window.
@@ -58,9 +59,11 @@ class Phases:
         hop_s: float,
         max_rival_share: float = 1.0,
         work_evidence_s: float = 0.0,
+        faint_evidence_s: float = 0.0,
     ) -> None:
         """The arguments are as `ContractionSpec` describes them."""
         self._max_rival_share, self._work_evidence_s = max_rival_share, work_evidence_s
+        self._faint_evidence_s = faint_evidence_s
         self._work_rate = 1 - math.exp(-hop_s / _WORK_MEMORY_S)
         self._settings, self._release_s, self._hop_s = settings, release_s.tolist(), hop_s
         self._strength_rate = 1 - math.exp(-hop_s / _STRENGTH_MEMORY_S)
@@ -124,7 +127,10 @@ class Phases:
     def try_to_start(self, movement: int, share: float, rest: float, strength: float) -> None:
         course, settings = self.course, self._settings
         is_clear = share >= settings.min_confidence and strength >= settings.rest_gate
-        if is_clear and course.evidence_s >= self._evidence_needed_s(movement, rest):
+        needed_s = self._evidence_needed_s(movement, rest)
+        if strength < _FAINT * settings.rest_gate:
+            needed_s = max(needed_s, self._faint_evidence_s)
+        if is_clear and course.evidence_s >= needed_s:
             course.commanded = course.pattern = course.last = movement
             course.support, course.strength = share, strength
             course.evidence_s = course.since_last_s = 0.0

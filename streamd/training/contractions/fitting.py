@@ -38,7 +38,7 @@ from streamd.training.proportional_speed import fit_speed
 from streamd.training.supervised_adaptation import SupervisedAdaptation
 from streamd.training.window_folds import time_blocks
 
-_MAX_RIVAL_SHARE, _WORK_EVIDENCE_S = 0.6, 1.5
+_MAX_RIVAL_SHARE, _WORK_EVIDENCE_S, _FAINT_EVIDENCE_S = 0.6, 1.5, 0.1
 _MAX_KINDS, _ROWS_A_KIND = 8, 60
 _MAX_EXAMPLES, _EXAMPLE_VALUES = 600, 150_000
 
@@ -86,6 +86,7 @@ class ContractionEstimator(Estimator):
             ignored_examples=_examples(ignored) if kinds else None,
             max_rival_share=_MAX_RIVAL_SHARE,
             work_evidence_s=_WORK_EVIDENCE_S,
+            faint_evidence_s=_FAINT_EVIDENCE_S,
             smooths_probabilities=True,
             reference=reference,
         )
