@@ -12,7 +12,7 @@ from msgspec.structs import replace as changed
 import streamd
 from streamd import Pipeline, StreamdError
 from streamd.decoders.contraction.drift import MAX_DRIFT, DriftRule, no_drift
-from streamd.decoders.contraction.polarity import PolarityTracker
+from streamd.decoders.contraction.polarity import PolarityTracker, Suspicion
 from streamd.model.speed_tuning import with_speed_factors
 from streamd.training.recalibration import recalibrate_and_score
 from tests.support import ROOT
@@ -195,4 +195,15 @@ def test_leads_count_as_swapped_only_if_that_gives_a_trained_movement(correlatio
     window[:2] = (0.0, 0.0) if flips else (0.6, -0.6)
     pairs, gain = np.array([[2, 2], [2, 2], [0, 1]]), np.array([1.0, 1.0, 0.0])
     tracker = PolarityTracker(window, pairs, 2, np.ones(3), gain, 0.05)
-    assert any(tracker.update(movement) for _ in range(200)) == flips
+    assert any(tracker.update(movement, Suspicion()) for _ in range(200)) == flips
+
+
+def test_leads_count_as_swapped_only_when_a_second_movement_shows_it():
+    movements = np.array([[1.0, -1.0, 2.5], [-1.0, 1.0, 2.5]])
+    window, suspicion = movements[0] * [1, 1, -1], Suspicion()
+    pairs, gain = np.array([[2, 2], [2, 2], [0, 1]]), np.array([1.0, 1.0, 0.0])
+    tracker = PolarityTracker(window, pairs, 2, np.ones(3), gain, 0.05)
+    assert not any(tracker.update(movements, suspicion) for _ in range(200))
+    window[:] = movements[1] * [1, 1, -1]
+    assert tracker.update(movements, suspicion)
+    assert tracker.signs[0] == -tracker.signs[1]

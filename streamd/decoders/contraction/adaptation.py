@@ -13,7 +13,7 @@ import numpy as np
 from streamd.core.arrays import Floats, Ints
 from streamd.decoders.contraction.drift import Drift, DriftRule, no_drift
 from streamd.decoders.contraction.holds import Hold, HoldAverage
-from streamd.decoders.contraction.polarity import PolarityTracker, feature_signs
+from streamd.decoders.contraction.polarity import PolarityTracker, Suspicion, feature_signs
 from streamd.decoders.contraction.templates import PatternMatcher, channel_pairs
 from streamd.decoders.protocol import Frame, Levels
 from streamd.dsp.electrode_geometry import SHIFTS, channel_groups, shifted
@@ -66,6 +66,7 @@ class Counters(msgspec.Struct):
     pause_level: float = 0.0
     """The least in that time, of the loudest channel as a multiple of its rest."""
     is_noisy: bool = False
+    suspicion: Suspicion = msgspec.field(default_factory=Suspicion)
 
 
 class Adaptation:
@@ -154,7 +155,7 @@ class Adaptation:
             self._left_out = left_out
             self._set_scores()
         is_open = self._has_leads and counters.movements < _HOLDS_TO_SETTLE and not any(left_out)
-        if is_open and is_active and self._polarity.update(self._movements):
+        if is_open and is_active and self._polarity.update(self._movements, counters.suspicion):
             self._signs[:] = feature_signs(self._pairs, self._polarity.signs)
             self._matcher.forget()
             self.average.forget()

@@ -6,6 +6,7 @@ does its skew, which no slow drift could follow.
 
 import math
 
+import msgspec
 import numpy as np
 
 from streamd.core.arrays import Floats, Ints
@@ -25,6 +26,13 @@ def feature_signs(pairs: Ints, signs: Floats) -> Floats:
     """`signs` has a last 1, at which a pair points where it has no channel."""
     products: Floats = signs[pairs[:, 0]] * signs[pairs[:, 1]]
     return products
+
+
+class Suspicion(msgspec.Struct):
+    """Other signs, and the one movement that has spoken for them."""
+
+    signs: tuple[float, ...] = ()
+    movement: int = 0
 
 
 class PolarityTracker:
@@ -55,20 +63,32 @@ class PolarityTracker:
         self._features, self._pairs = features, pairs
         self._weights, self._unit_gain = weights, unit_gain
 
-    def update(self, movements: Floats) -> bool:
-        """Take in a window, and say whether `signs` has changed. `movements` are mean features."""
+    def update(self, movements: Floats, suspicion: Suspicion) -> bool:
+        """Take in a window, and say whether `signs` has changed. `movements` are mean features.
+
+        An untrained movement can equal a trained one with a channel inverted. So other signs must
+        explain two movements, and `suspicion` remembers the first.
+        """
         if not (self._gather(movements, self.agreement) and self._choose()):
             return False
-        limit = min(self._distance(movements, self.signs), _MAX_EXPLAINED_DISTANCE)
-        if is_better := self._distance(movements, self._proposed) < limit:
-            self.signs[:] = self._proposed
-        return is_better
+        limit = min(self._distances(movements, self.signs).min(), _MAX_EXPLAINED_DISTANCE)
+        distances = self._distances(movements, self._proposed)
+        if distances[movement := int(distances.argmin())] >= limit:
+            return False
+        signs = tuple(self._proposed.tolist())
+        if signs != suspicion.signs:
+            suspicion.signs, suspicion.movement = signs, movement
+        if movement == suspicion.movement and len(movements) > 1:
+            return False
+        self.signs[:], suspicion.signs = signs, ()
+        return True
 
-    def _distance(self, movements: Floats, signs: Floats) -> float:
-        """From the newest window to the nearest movement, whatever their strengths."""
+    def _distances(self, movements: Floats, signs: Floats) -> Floats:
+        """From the newest window to each movement, whatever their strengths."""
         differences = self._features * feature_signs(self._pairs, signs) - movements
         along = differences @ (self._weights * self._unit_gain)
-        return float((differences**2 @ self._weights - along**2).min()) / len(self._features)
+        distances: Floats = (differences**2 @ self._weights - along**2) / len(self._features)
+        return distances
 
 
 @kernel("b1(f8[::1], i8[:, ::1], f8[::1], f8[::1], f8, f8[:, ::1], f8[:, ::1])", reorder_sums=True)
