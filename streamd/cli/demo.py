@@ -92,7 +92,6 @@ def _demo_labels(limit_s: float) -> None:
         serving.start()
         cleanup.callback(serving.join)
         cleanup.callback(stop.set)
-        # With the time-out, the daemon leaves by itself if the demo is killed.
         flags = ("--model", str(model), "--wait-for-subscriber", "--connect-timeout", "15")
         hand = _serve_hand(folder, cleanup)
         daemon = _start_daemon(f"bitalino:{port.address}", hand.uri, flags, folder, cleanup)
@@ -133,8 +132,7 @@ def _demo_monitor(limit_s: float, port: int | None, has_model: bool) -> None:
             _train(wearer, models.model("demo"))
         first = ("--model", str(models.model("demo"))) if has_model else ()
         sensor = cleanup.enter_context(WornSensor(wearer, folder, _CHANNELS))
-        # The sensor can be unplugged from the page, so this time-out is a long one.
-        flags = (*first, "--connect-timeout", "600", "--log-level", "error")
+        flags = (*first, "--log-level", "error")
         daemon = _start_daemon(sensor.uri, _serve_hand(folder, cleanup).uri, flags, folder, cleanup)
         shown = Demonstration(wearer, sensor)
         monitor = cleanup.enter_context(closing(Monitor(REPLAY_NAME, models, RECIPE, shown)))
@@ -178,12 +176,11 @@ def _start_daemon(
 ) -> "Popen[bytes]":
     import subprocess
 
-    command = [sys.executable, "-m", "streamd", "run", "--source", source, "--name", REPLAY_NAME]
+    command = [sys.executable, "-m", "streamd.cli.demo_daemon", "run", "--source", source]
     env = os.environ | {"STREAMD_RUNTIME_DIR": str(folder), "STREAMD_STATE_DIR": str(folder)}
-    flags = ("--output", output, "--log-level", "warning", *flags)
-    daemon = subprocess.Popen([*command, *flags], env=env)
-    cleanup.callback(daemon.wait)
-    cleanup.callback(daemon.terminate)
+    flags = ("--name", REPLAY_NAME, "--output", output, "--log-level", "warning", *flags)
+    daemon = subprocess.Popen([*command, *flags], stdin=subprocess.PIPE, env=env)
+    cleanup.enter_context(daemon)  # Closes the pipe, which stops it, and waits.
     return daemon
 
 

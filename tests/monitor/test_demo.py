@@ -2,6 +2,10 @@
 
 import asyncio
 import json
+import os
+import signal
+import subprocess
+from contextlib import suppress
 from urllib.parse import urlsplit
 
 import aiohttp
@@ -43,3 +47,17 @@ def test_the_wearer_practises_follows_the_cues_and_can_lose_an_electrode(process
     finally:
         status, _, log = demo.end()
     assert (status, "synthetic" in log, "Traceback" in log) == (0, True, False)
+
+
+def test_the_daemon_does_not_outlive_a_demo_that_is_killed(processes, tmp_path_factory):
+    env = {"TMPDIR": str(tmp_path_factory.mktemp("t"))}  # Short, since it will hold a socket.
+    options = {"stdout": subprocess.PIPE, "start_new_session": True, "env": env}
+    demo = processes.streamd("demo", "--monitor", "--no-model", "--port", 0, **options)
+    try:
+        assert demo.stdout.readline().startswith(b"http"), demo.log
+        demo.kill()
+        demo.communicate(timeout=PATIENCE_S)  # The daemon has this pipe too, until it exits.
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(demo.pid, signal.SIGKILL)
+    assert "Traceback" not in demo.log
