@@ -1,4 +1,4 @@
-"""What `streamd doctor` says of the cache, and of paths that a service cannot see."""
+"""What `streamd doctor` says of liblsl, of the cache, and of paths that a service cannot see."""
 
 import sys
 
@@ -33,3 +33,11 @@ def test_the_doctor_looks_at_where_pluxs_python_is(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("STREAMD_PLUX_PYTHON", str(tmp_path / "python"))
     output = cli("doctor", "--plux-module", ROOT / "tests/support/plux_stand_in")[1]
     assert f"cannot see {tmp_path}/python" in output
+
+
+def test_a_pylsl_with_no_liblsl_is_explained(processes, tmp_path):
+    (tmp_path / "pylsl.py").write_text("raise RuntimeError('LSL binary library was not found.')")
+    status, output, _ = processes.streamd("doctor").finish()  # It imports from its folder first.
+    assert status == 1
+    assert "glibc 2.35" in output
+    assert "PYLSL_LIB" in output
