@@ -194,6 +194,9 @@ def test_the_version_is_asked_for_until_the_link_is_up(serve, monkeypatch):
     """While Bluetooth pages and authenticates, the port is open but nothing is answered."""
     monkeypatch.setattr("streamd.sources.bitalino.commands.REPLY_TIMEOUT_S", 0.05)
     board, unanswered = Board(COUNTS, "4.0"), bytearray()
+    # Each question that goes unanswered takes 3 s by the driver's clock.
+    clock = types.SimpleNamespace(monotonic=lambda: time.monotonic() + 3 * unanswered.count(7))
+    monkeypatch.setattr("streamd.sources.bitalino.commands.time", clock)
     obey = board.receive
     board.receive = lambda commands, now_s: (
         unanswered.extend(commands) if unanswered.count(7) < 2 else obey(commands, now_s)
