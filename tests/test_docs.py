@@ -16,6 +16,20 @@ from tests.support import ROOT, unique_name, wait_for
 PAGES = sorted(
     path for folder in (".", "docs", "models", "hardware") for path in (ROOT / folder).glob("*.md")
 )
+# Version 1.16.2 has no `util`, and its `pull_chunk` has no `min_samples`.
+OLD_PYLSL = """\
+import pylsl
+
+del pylsl.util
+
+
+class Inlet(pylsl.StreamInlet):
+    def pull_chunk(self, timeout=0.0, max_samples=1024, dest_obj=None):
+        return super().pull_chunk(timeout, max_samples, dest_obj)
+
+
+pylsl.StreamInlet = Inlet
+"""
 
 
 def blocks(page):
@@ -69,6 +83,14 @@ def test_the_reference_controller_stops_by_itself_when_the_daemon_is_killed(proc
 def test_the_reference_controller_says_stop_while_liblsl_blocks(processes):
     _, code = blocks(ROOT / "docs" / "controllers.md")[0]
     assert processes.start(sys.executable, "-c", code, unique_name()).first_line() == "stop"
+
+
+def test_the_reference_controller_does_without_what_an_old_pylsl_lacks(processes):
+    name, (_, code) = unique_name(), blocks(ROOT / "docs" / "controllers.md")[0]
+    controller = processes.start(sys.executable, "-c", OLD_PYLSL + code, name)
+    processes.streamd("run", "--model", "fist", "--source", "synthetic:", "--name", name)
+    wait_for(lambda: "rest\n" in controller.output or "Traceback" in controller.log)
+    assert "Traceback" not in controller.log
 
 
 def test_the_reference_has_every_public_name():
