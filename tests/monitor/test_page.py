@@ -86,4 +86,4 @@ def test_a_first_fitting_a_swap_a_test_a_fault_and_going_back(page, processes, t
     assert name in page.title()
     assert complaints == []
     monitor.kill()
-    shows(page, "#alert.fault", "lost the monitor")
+    shows(page, "#alert.fault", re.compile("lost the monitor.*hand may be moving"))
