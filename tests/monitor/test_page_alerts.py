@@ -41,6 +41,15 @@ def test_a_tab_of_an_earlier_monitor_says_that_the_hand_may_be_moving(page, serv
     shows(page, "#alert", MAY_MOVE)
 
 
+def test_the_tabs_work_on_a_page_that_gets_no_frames(page, served):
+    page.goto(served[1] + "old")
+    shows(page, "#alert", "out of date")
+    page.click("#tab-models")
+    expect(page.locator("#models")).to_be_visible()
+    page.press("#tab-models", "Home")
+    expect(page.locator("#live")).to_be_visible()
+
+
 def test_a_hidden_tab_keeps_its_title_true_and_counts_as_unseen(page, served, daemon, monkeypatch):
     page.click("#tab-test")
     page.click("#test-form button")

@@ -13,9 +13,11 @@ import { chooseTab, chosenTab, reopened, showView } from "./views/tabs.js";
 import { drawTargetForm } from "./views/targets.js";
 
 const TABS = { calibration: "calibrate", test: "test", targets: "test" };
+let lostFrame = null;
 
 /** @param {import("./types.js").Frame & {isLost?: boolean}} frame */
 function draw(frame) {
+  lostFrame = frame.isLost ? frame : null;
   let { activity } = frame;
   let view = chosenTab();
   if (activity?.stage === "cueing") {
@@ -35,4 +37,6 @@ function draw(frame) {
   ({ live: drawLive, stage: drawCues, outcome: drawOutcome })[view]?.({ ...frame, activity });
 }
 
+// Without the monitor no next frame comes to show the view that was chosen.
+for (const type of ["click", "keydown"]) addEventListener(type, () => lostFrame && draw(lostFrame));
 follow(draw, () => (chosenTab() === "live" ? firstChannel() : null));
