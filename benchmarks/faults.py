@@ -366,7 +366,7 @@ def run(seeds, groups, safeguards=True, minutes=np.inf):
         keys = f"{fault.source}, {fault.kind}", f"model: {decoder}", f"hand: {trial.hand}"
         for key in (*keys, f"wearer: {wearer}", f"signal: {signal}", "all"):
             totals[key].update(found)
-        if safeguards and (breaches := {key: found[key] for key in UNSAFE if found[key]}):
+        if safeguards and (breaches := {key: int(found[key]) for key in UNSAFE if found[key]}):
             print(f"Seed {seed}, {wearer}, {decoder}, {fault}: {breaches}", flush=True)
         if time.monotonic() > until_s:
             break
