@@ -29,7 +29,7 @@ class Contractions(Record, frozen=True):
     min_confidence: Share = 0.75
     """Among the movements, for one to start."""
     max_novelty: Annotated[float, Meta(gt=0, le=1e9)] = 2.5
-    rest_gate: Share = 0.045
+    rest_gate: Share = 0.06
     """A contraction that is weaker than this, on the scale of speed, counts as rest."""
     min_effort: Annotated[float, Meta(ge=0.05, le=1)] = 0.3
     """With `max_effort`, the multiples of the takes' amplitude that are trained on as well."""
