@@ -125,8 +125,8 @@ def test_a_start_needs_more_evidence_the_likelier_a_mistake_is():
 
 @pytest.mark.parametrize(("strength", "hops"), [(0.05, 3), (0.08, 1)])
 def test_a_faint_start_needs_three_windows(model, strength, hops):
-    evidence_s = model.decoder.faint_evidence_s
-    phases = Phases(Contractions(), np.zeros((3, 3)), 0.05, faint_evidence_s=evidence_s)
+    spec = model.decoder
+    phases = Phases(spec.settings, np.zeros((3, 3)), 0.05, faint_evidence_s=spec.faint_evidence_s)
     assert hops_to_start(phases, OPEN, strength=strength) == hops
 
 
