@@ -21,16 +21,16 @@ def counter_gaps(counter: Samples, period: int | None = None) -> tuple[Gap, ...]
 
     A column that is not whole numbers, or that mostly jumps, is no counter and shows no gaps.
     """
-    rows = np.flatnonzero(np.abs(counter) < 2**53)
-    values = counter[rows].astype(np.int64)
-    if len(rows) < 2 or (values != counter[rows]).any():
+    rows, known = _rows_where(np.abs(counter) < 2**53, counter)
+    values = known.astype(np.int64)
+    if len(values) < 2 or (values != known).any():
         return ()
     steps = np.diff(values)
-    lost = steps - np.diff(rows)
+    lost = steps - _spans(rows)
     if period is None and (steps < 0).any():
         period = 1 << int(values.max()).bit_length()
     if period:
-        lost %= period
+        np.remainder(lost, period, out=lost, where=lost != 0)
     jumps = np.flatnonzero((lost != 0) & (steps != 0))
     if len(jumps) > max(2, 10 * _MAX_IRREGULAR_SHARE * len(steps)):
         return ()
@@ -45,9 +45,20 @@ def counter_gaps(counter: Samples, period: int | None = None) -> tuple[Gap, ...]
     return tuple(Gap(int(rows[jump + 1]), count(int(jump))) for jump in jumps)
 
 
+def _rows_where(is_known: Flags, column: Samples) -> tuple[Ints | range, Samples]:
+    """The known rows and their values. A whole column, as most are, is not copied."""
+    if is_known.all():
+        return range(len(column)), column
+    return np.flatnonzero(is_known), column[is_known]
+
+
+def _spans(rows: Ints | range) -> Ints:
+    return np.broadcast_to(1, len(rows) - 1) if isinstance(rows, range) else np.diff(rows)
+
+
 def wrap_period(counter: Samples) -> int | None:
     """The length of a lap, if a counter mostly falls from its top to 0 or 1."""
-    values = counter[np.isfinite(counter)]
+    _, values = _rows_where(np.isfinite(counter), counter)
     falls = np.flatnonzero(values[1:] < values[:-1])
     if not len(falls) or values.min() not in (0, 1) or values.max() >= 2**53:
         return None
@@ -84,48 +95,54 @@ def _rounded(rate_hz: float, uncertainty: float) -> Timing:
 
 
 def _uneven(times_s: Floats) -> Timing | None:
-    rows = np.flatnonzero(np.isfinite(times_s))
+    rows, known_s = _rows_where(np.isfinite(times_s), times_s)
     if len(rows) < 2:
         return None
-    spans = np.diff(rows)
-    elapsed_s = np.diff(times_s[rows])
-    steps_s = elapsed_s / spans
-    usual_s = float(np.percentile(steps_s, 50, method="lower"))
-    surplus_s = elapsed_s - spans * usual_s
-    skips = _skipped_ticks(elapsed_s, surplus_s, usual_s)
-    breaks = ((surplus_s > usual_s / 2) & ~skips) | (steps_s < 0)
-    regular = (
-        usual_s > 0
-        and not ((steps_s >= 0) & (steps_s < usual_s / 2)).any()
-        and breaks.sum() <= max(2, _MAX_IRREGULAR_SHARE * len(steps_s))
-    )
+    spans, elapsed_s = _spans(rows), np.diff(known_s)
+    steps_s = elapsed_s if isinstance(rows, range) else elapsed_s / spans
+    # Sorting beats selecting where most steps are equal, as they are here.
+    sorted_s = np.sort(steps_s)
+    usual_s = float(sorted_s[(len(sorted_s) - 1) // 2])
+    regular = usual_s > 0 and not ((steps_s >= 0) & (steps_s < usual_s / 2)).any()
+    if regular:
+        surplus_s = elapsed_s - spans * usual_s
+        skips = _skipped_ticks(elapsed_s, surplus_s, usual_s)
+        breaks = ((surplus_s > usual_s / 2) & ~skips) | (steps_s < 0)
+        regular = breaks.sum() <= max(2, _MAX_IRREGULAR_SHARE * len(steps_s))
     if not regular:
-        clump_s = float(np.median(steps_s[steps_s > 0])) if (steps_s > 0).sum() > 2 else 0.0
-        longest_usual_s = max(float(np.percentile(steps_s, 90)), clump_s)
-        breaks = np.abs(steps_s) > max(_SURE_GAP_S, 5 * longest_usual_s)
-        breaks |= steps_s < -_SURE_GAP_S
-    duration_s = float(elapsed_s[~breaks].sum())
+        breaks = (steps_s > _longest_jitter_s(sorted_s)) | (steps_s < -_SURE_GAP_S)
+    kept = ~breaks if breaks.any() else slice(None)
+    duration_s = float(elapsed_s[kept].sum())
     if not duration_s > 0:
         return None
-    rate_hz = float(spans[~breaks].sum()) / duration_s
-    uncertainty = float(np.ptp(steps_s[~breaks])) * (1 + int(breaks.sum())) / duration_s
-    if not regular and _changes_pace(steps_s[~breaks]):
+    rate_hz = float(spans[kept].sum()) / duration_s
+    uncertainty = float(np.ptp(steps_s[kept])) * (1 + int(breaks.sum())) / duration_s
+    if not regular and _changes_pace(steps_s[kept]):
         uncertainty = max(uncertainty, 1.0)
     timing = _rounded(rate_hz, uncertainty)
-    if (
-        regular
-        and skips.any()
-        and not _is_rounded_grid(elapsed_s[~breaks], spans[~breaks], usual_s)
-    ):
+    if regular and skips.any() and not _is_rounded_grid(elapsed_s[kept], spans[kept], usual_s):
         # The mean differs from file to file of one device, so the clock's usual step is the rate.
         usual_hz = float(spans[~breaks & ~skips].sum() / elapsed_s[~breaks & ~skips].sum())
         timing = replace(_rounded(usual_hz, 1e-4), slack=usual_hz / rate_hz - 1)
-    lost = np.round(elapsed_s * timing.rate_hz) - spans
+    at = np.flatnonzero(breaks)
+    lost = np.round(elapsed_s[at] * timing.rate_hz) - spans[at]
     gaps = (
-        Gap(int(rows[i + 1]), int(lost[i]) if 0 < lost[i] < 2**40 else None)
-        for i in np.flatnonzero(breaks)
+        Gap(int(rows[i + 1]), int(count) if 0 < count < 2**40 else None)
+        for i, count in zip(at, lost, strict=True)
     )
     return replace(timing, gaps=tuple(gaps))
+
+
+def _longest_jitter_s(sorted_steps_s: Floats) -> float:
+    """The longest step that is no gap, among jittery or clumped times."""
+    rises_s = sorted_steps_s[np.searchsorted(sorted_steps_s, 0, "right") :]
+    clump_s = _quantile(rises_s, 0.5) if len(rises_s) > 2 else 0.0
+    return max(_SURE_GAP_S, 5 * clump_s, 5 * _quantile(sorted_steps_s, 0.9))
+
+
+def _quantile(ordered: Floats, share: float) -> float:
+    whole, part = divmod(share * (len(ordered) - 1), 1)
+    return float(np.quantile(ordered[int(whole) : int(whole) + 2], part))
 
 
 def _changes_pace(steps_s: Floats) -> bool:

@@ -27,7 +27,8 @@ _log = logging.getLogger(__name__)
 
 def measure(time: Column, stated_hz: float | None, options: Options, name: str) -> Timing | None:
     """What a column of times shows, once its unit is known; None if it shows nothing."""
-    times, expected_hz = time.values.astype(np.float64), stated_hz or options.rate
+    times = time.values.astype(np.float64, copy=time.is_clock)
+    expected_hz = stated_hz or options.rate
     if time.is_clock:
         known = np.isfinite(times)
         times[known] = np.unwrap(times[known], period=HALF_DAY_S)
