@@ -77,12 +77,16 @@ def relabelled(recording: Recording, classes: tuple[str, ...]) -> Recording:
     return replace(recording, labels=labels, classes=classes)
 
 
-def with_names(recording: Recording, codes: Ints, names: Sequence[str]) -> Recording:
-    """Label each sample `names[code]`."""
+def with_names(
+    recording: Recording, codes: Ints, names: Sequence[str], runs: Ints | None = None
+) -> Recording:
+    """Label each sample, or each run of samples, `names[code]`."""
     classes = list(distinct(names))
     if all(name.isdecimal() for name in classes):
         classes.sort(key=lambda name: (len(name), name))
-    return replace(recording, labels=renumbering(names, classes)[codes], classes=tuple(classes))
+    labels = renumbering(names, classes)[codes]
+    labels = labels if runs is None else np.repeat(labels, runs)
+    return replace(recording, labels=labels, classes=tuple(classes))
 
 
 def with_frames(
@@ -129,7 +133,7 @@ def with_column(recording: Recording, values: Samples, texts: Sequence[str] | No
         codes = np.where(latest < 0, UNLABELLED, codes[latest])
     used = set(codes.tolist())
     names = [class_name(entry) if code in used else "" for code, entry in enumerate(entries)]
-    return with_names(recording, np.repeat(codes, runs), names)
+    return with_names(recording, codes, names, runs)
 
 
 def _are_markers(is_filler: Flags, runs: Ints) -> bool:

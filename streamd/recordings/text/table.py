@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from streamd.core.arrays import Samples
-from streamd.core.limits import MAX_RECORDING_CLASSES, MAX_RECORDING_VALUES
+from streamd.core.limits import MAX_RECORDING_CLASSES
 from streamd.recordings.options import Progress
 from streamd.recordings.sizes import check_size
 from streamd.recordings.text import cells
@@ -23,6 +23,7 @@ from streamd.recordings.text.layout import Layout, is_comment
 from streamd.recordings.text.lines import join_quoted, next_block, open_text
 
 _BLOCK_CHARACTERS = 2**18
+_GROWTH = 1.25
 _DTYPES: tuple[type, ...] = (np.int32, np.int64, np.float64)
 # Swaps the marks, so that NumPy reads decimal commas and labels can be put back as they were.
 _SWAP_MARKS = str.maketrans(",.", ".,")
@@ -99,16 +100,16 @@ class TableReader:
                 parsed = self._parse(block, lines, line)
                 rows, end = self._rows, self._rows + len(parsed)
                 check_size([end, self._width], self._name)
-                if end > len(values) or not np.can_cast(parsed.dtype, values.dtype):
-                    # Room for the whole file at this rate. Pages that stay unused cost nothing.
-                    room = min(1.1 * end / share, 2 * end + MAX_RECORDING_VALUES / self._width)
-                    kept = values[:rows]
-                    values = np.empty((round(room), self._width), self._stored_dtype)
-                    values[:rows] = kept
+                if not np.can_cast(parsed.dtype, values.dtype):
+                    values = values.astype(self._stored_dtype)
+                if end > len(values):
+                    # In place, which on most systems moves no data. Nothing else refers to it.
+                    room = min(_GROWTH * end, 1.01 * end / min(share, 1))
+                    values.resize((math.ceil(room), self._width), refcheck=False)
                 values[rows:end] = parsed
                 line, self._rows, previous = line + len(lines) - 1, end, block
                 progress(share)
-        values = values[: self._rows]
+        values.resize((self._rows, self._width), refcheck=False)
         if len(ragged := self._damage.ragged_rows(self._rows)):
             values[ragged] = math.nan
         return ParsedText(
