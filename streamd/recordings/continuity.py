@@ -21,16 +21,16 @@ def counter_gaps(counter: Samples, period: int | None = None) -> tuple[Gap, ...]
 
     A column that is not whole numbers, or that mostly jumps, is no counter and shows no gaps.
     """
-    rows, known = _rows_where(np.abs(counter) < 2**53, counter)
-    values = known.astype(np.int64)
-    if len(values) < 2 or (values != known).any():
+    rows = np.flatnonzero(np.abs(counter) < 2**53)
+    values = counter[rows].astype(np.int64)
+    if len(rows) < 2 or (values != counter[rows]).any():
         return ()
     steps = np.diff(values)
-    lost = steps - _spans(rows)
+    lost = steps - np.diff(rows)
     if period is None and (steps < 0).any():
         period = 1 << int(values.max()).bit_length()
     if period:
-        np.remainder(lost, period, out=lost, where=lost != 0)
+        lost %= period
     jumps = np.flatnonzero((lost != 0) & (steps != 0))
     if len(jumps) > max(2, 10 * _MAX_IRREGULAR_SHARE * len(steps)):
         return ()
@@ -45,20 +45,9 @@ def counter_gaps(counter: Samples, period: int | None = None) -> tuple[Gap, ...]
     return tuple(Gap(int(rows[jump + 1]), count(int(jump))) for jump in jumps)
 
 
-def _rows_where(is_known: Flags, column: Samples) -> tuple[Ints | range, Samples]:
-    """The known rows and their values. A whole column, as most are, is not copied."""
-    if is_known.all():
-        return range(len(column)), column
-    return np.flatnonzero(is_known), column[is_known]
-
-
-def _spans(rows: Ints | range) -> Ints:
-    return np.broadcast_to(1, len(rows) - 1) if isinstance(rows, range) else np.diff(rows)
-
-
 def wrap_period(counter: Samples) -> int | None:
     """The length of a lap, if a counter mostly falls from its top to 0 or 1."""
-    _, values = _rows_where(np.isfinite(counter), counter)
+    values = counter[np.isfinite(counter)]
     falls = np.flatnonzero(values[1:] < values[:-1])
     if not len(falls) or values.min() not in (0, 1) or values.max() >= 2**53:
         return None
@@ -95,11 +84,11 @@ def _rounded(rate_hz: float, uncertainty: float) -> Timing:
 
 
 def _uneven(times_s: Floats) -> Timing | None:
-    rows, known_s = _rows_where(np.isfinite(times_s), times_s)
+    rows = np.flatnonzero(np.isfinite(times_s))
     if len(rows) < 2:
         return None
-    spans, elapsed_s = _spans(rows), np.diff(known_s)
-    steps_s = elapsed_s if isinstance(rows, range) else elapsed_s / spans
+    spans, elapsed_s = np.diff(rows), np.diff(times_s[rows])
+    steps_s = elapsed_s / spans
     # Sorting beats selecting where most steps are equal, as they are here.
     sorted_s = np.sort(steps_s)
     usual_s = float(sorted_s[(len(sorted_s) - 1) // 2])
