@@ -51,7 +51,8 @@ def be_the_hand(kind, link, share, stop, results):
 
 def listen(name, stop, results):
     """Gives the stamp, arrival and way of each marker that turns the hand round."""
-    inlet, turns, way = pylsl.StreamInlet(pylsl.resolve_byprop("name", name, 1, 120)[0]), [], 0
+    inlet, turns = pylsl.StreamInlet(pylsl.resolve_byprop("name", name, 1, 120)[0]), []
+    way = WAYS["open"]  # The hand starts fully open, so opening it moves nothing.
     inlet.open_stream()
     results.put(None)
     while not stop.is_set():
@@ -132,6 +133,7 @@ def main():
         for kind in HANDS:
             latencies, unmatched = measure(kind, model, Path(name), seconds)
             print(f"{kind}: {len(latencies)} turns, and {unmatched} that no frame followed")
+            missed |= bool(unmatched)
             for percentile in (50, 95):
                 marker, port = 1000 * np.percentile(latencies, percentile, axis=0)
                 print(
