@@ -14,7 +14,7 @@ import os
 import time
 from bisect import bisect, insort
 from collections import Counter, defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import pairwise, product
 
@@ -32,7 +32,6 @@ from benchmarks.fault_wearers import (
     rig,
 )
 from streamd.core.decision import State
-from streamd.core.stream import Chunk
 from streamd.daemon.engine import Engine
 from streamd.emulators.bitalino_firmware import encode_frame
 from streamd.emulators.hands import HANDS
@@ -192,8 +191,7 @@ class Trial:
             chunks = self.timing.chunks(rows, stamps, self.now / 1000)
         for chunk in chunks:
             self._chunk_rows, lost = chunk.samples, chunk.lost_before if self.safeguards else 0
-            signal = chunk.samples[:, :2]
-            self.engine.feed(Chunk(signal, chunk.first_s, chunk.last_s, lost, chunk.stamp_shift_s))
+            self.engine.feed(replace(chunk, samples=chunk.samples[:, :2], lost_before=lost))
             if self.now - 1000 * chunk.last_s <= TIMEOUT_MS:
                 self.fresh_at = self.now
 

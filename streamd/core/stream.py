@@ -34,6 +34,8 @@ class Chunk:
     """A model file that takes over here, when a flight recording is replayed."""
     snapshot: bytes | None = None
     """Likewise a pipeline's state."""
+    may_hide_loss: bool = False
+    """A loss may lie among or just after these samples, so no decision is to rest on them."""
 
 
 def numbered_channels(count: int) -> tuple[str, ...]:

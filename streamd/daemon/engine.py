@@ -220,7 +220,7 @@ class Engine:
                 "always sends such chunks, raise --timeout-ms.",
                 1000 * count * step_s,
             )
-        if stale := max(late, min(self._rows_to_skip, count)):
+        if stale := count if chunk.may_hide_loss else max(late, min(self._rows_to_skip, count)):
             self._rows_to_skip = max(self._rows_to_skip - stale, 0)
             self.counts.stale_samples += stale
             self._gap(stale, "stale")

@@ -107,7 +107,9 @@ class Quarantine:
         else:
             self._held += [replace(chunk, samples=chunk.samples.copy()) for chunk in chunks]
             return [], 0.0
-        chunks, self._held = self._held + chunks, []
+        # A backlog may have come before the hole, so its place among the held chunks is unknown.
+        held = [replace(c, may_hide_loss=True) for c in self._held] if step_s else self._held
+        chunks, self._held = held + chunks, []
         self._suspicion, self._updated_s = None, now_s
         if step_s:
             chunks[0] = replace(chunks[0], lost_before=None)

@@ -172,3 +172,28 @@ def test_a_jittery_link_that_loses_nothing_causes_no_stop(
     counts = bench.engine.counts
     assert (counts.timeouts, counts.long_gaps, counts.stale_samples) == (0, 0, 0)
     assert counts.decisions > 540
+
+
+@pytest.mark.parametrize("source", ["device", "lsl"])
+@pytest.mark.parametrize("lost", [32, 48, 64])
+@pytest.mark.parametrize("backlog_chunk", [10, 100])
+def test_a_window_never_spans_a_hole_that_follows_a_backlog(
+    fast_model, take, source, lost, backlog_chunk
+):
+    bench, device, lsl = Bench(fast_model, take), DeviceTiming(1000, 0, 16), LslTiming(1000)
+    random, resumed = np.random.default_rng(0), 2100 + lost
+    reads = [(row, 10, row + 10) for row in range(0, 2000, 10)]
+    reads += [(row, backlog_chunk, resumed) for row in range(2000, 2100, backlog_chunk)]
+    reads += [(row, 10, row + 10) for row in range(resumed, 3000, 10)]
+    for row, count, arrival_ms in reads:
+        # With no jitter at all, the stamps would pass for those of a device's own clock.
+        bench.wait(max((arrival_ms + random.random()) / 1000 - bench.now_s, 0))
+        samples, stamps = take.samples[row : row + count], np.arange(1 - count, 1) / 1000
+        for piece in (
+            lsl.chunks(samples, bench.now_s + stamps, bench.now_s)
+            if source == "lsl"
+            else device.chunks([(0, samples)], bench.now_s)
+        ):
+            bench.engine.feed(piece)
+    decided_ms = [1000 * now_s for now_s, m in bench.sent if m.decision and now_s > 2.05]
+    assert decided_ms[0] >= resumed + fast_model.front_end.window_samples
