@@ -36,11 +36,14 @@ def test_from_no_model_to_a_tac_test_and_a_fitts_test(page, processes, monkeypat
         page.select_option("[name=control]", recipe)
         fill(page, "#calibration-form", name="arm")
         if recipe == "simultaneous":
+            # The repetitions stay as usual. Of only two, one that is rejected when held out leaves
+            # half of the holds followed, which is where the result begins to caution.
             page.click("#calibration-form summary")
-            fill(page, "#calibration-form", repetitions=2, countdown_s=1, hold_s=2, release_s=0.5)
+            fill(page, "#calibration-form", countdown_s=1, hold_s=2, release_s=0.5)
         page.click("text=Start calibration")
         page.click("#proceed")
         expect(page.locator("#use")).to_be_visible(timeout=CALIBRATION_MS)
+        assert page.locator("#outcome-body .note").all_text_contents() == []
         page.get_by_role("button", name="Use this model", exact=True).click()
         shows(page, "#outcome-state", "in use")
         folder = Path(page.text_content("#folder"))
