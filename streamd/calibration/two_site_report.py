@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 
 from streamd.calibration.report import Report
+from streamd.core.decision import Decision, State
 from streamd.decoders.direct import TwoSiteSpec
 from streamd.evaluation.metrics import Scores
 from streamd.model import Model
 from streamd.model.threshold_tuning import describe_sites
 from streamd.pipeline import Pipeline
-from streamd.recordings import Recording
+from streamd.recordings import UNLABELLED, Recording
 
 _ADVICE = (
     "Watch the levels on the live page while the wearer tries each muscle, and move the "
@@ -40,16 +41,24 @@ def _switching_cautions(model: Model, takes: Sequence[Recording]) -> Iterator[st
         return
     for take in takes:
         pipeline, cued = Pipeline(model), take.classes[take.labels.max()]
-        pipeline.push(take.samples)
+        decisions = pipeline.push(take.samples)
         has_switched = bool((readout := pipeline.status.readout) and readout.joint)
         if cued == model.classes[spec.co_contraction]:
             if not has_switched:
-                yield (
-                    "A co-contraction of the calibration would not have switched joints; relax "
-                    "first, and then tense both muscles quickly and firmly."
-                )
+                yield _why_no_switch(take, decisions, pipeline.status.fault_reason)
         elif has_switched:
             yield (
                 f"A repetition of “{cued}” would have switched joints; raise the thresholds for "
                 "switching, or move the electrodes apart."
             )
+
+
+def _why_no_switch(take: Recording, decisions: Sequence[Decision], fault: str | None) -> str:
+    lead = "A co-contraction of the calibration would not have switched joints"
+    held = {decision.state for decision in decisions if take.labels[decision.end - 1] != UNLABELLED}
+    if fault and held & {State.BAD_SIGNAL, State.AWAITING_REST}:
+        return (
+            f"{lead}, since the hand stops while {fault}; check the electrodes, and calibrate "
+            "again."
+        )
+    return f"{lead}; relax first, and then tense both muscles quickly and firmly."

@@ -7,6 +7,7 @@ import pytest
 from scipy import signal
 
 from streamd import Pipeline, StreamdError, load_model
+from streamd.calibration.cues import Phase
 from streamd.calibration.folder import TakeFolder
 from streamd.calibration.joint_plans import movements_to_cue, usual_course
 from streamd.calibration.outcome import fit
@@ -98,8 +99,31 @@ def test_a_co_contraction_of_one_muscle_is_pointed_out(tmp_path):
         return "close" if cued == "close+open" else cued, None
 
     _, report = fit(Sitting(tmp_path, two_site_plan()).run(meddle=lopsided).folder)
-    assert "would not have switched" in report.cautions[0]
+    assert "would not have switched joints; relax first" in report.cautions[0]
     assert report.warning
+
+
+@pytest.mark.parametrize(
+    ("phase", "left_s", "made", "cause"),
+    [
+        (Phase.MOVE, 1.65, "close+open", "stops while channel A1 is picking up spikes"),
+        (Phase.PREPARE, 0.9, "close", "tense both muscles"),
+    ],
+)
+def test_a_fault_is_blamed_only_if_it_stopped_the_switch(tmp_path, phase, left_s, made, cause):
+    def with_spike(chunk):
+        chunk.samples[20, 0] += 200
+        return chunk
+
+    def meddle(_, cue, cued):
+        is_due = (cue.movement, cue.phase) == ("close+open", phase) and cue.left_s < left_s
+        change = spikes.pop() if is_due and spikes else None
+        return made if cued == "close+open" else cued, change
+
+    spikes = [with_spike]
+    _, report = fit(Sitting(tmp_path, two_site_plan()).run(meddle=meddle).folder)
+    assert not spikes
+    assert cause in report.cautions[0]
 
 
 @pytest.mark.parametrize(
