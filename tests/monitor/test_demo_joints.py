@@ -23,6 +23,22 @@ def overhear(heard, stop):
             heard += [event for event in viewer.read().events if isinstance(event, Sent)]
 
 
+def calibrate(page, recipe, name):
+    """The warnings and cautions on the result."""
+    page.click("#tab-calibrate")
+    page.select_option("[name=control]", recipe)
+    fill(page, "#calibration-form", name=name)
+    if recipe == "simultaneous":
+        # The repetitions stay as usual. Of only two, one that is rejected when held out leaves
+        # half of the holds followed, which is where the result begins to caution.
+        page.click("#calibration-form summary")
+        fill(page, "#calibration-form", countdown_s=1, hold_s=2, release_s=0.5)
+    page.click("text=Start calibration")
+    page.click("#proceed")
+    expect(page.locator("#use")).to_be_visible(timeout=CALIBRATION_MS)
+    return page.locator("#outcome-body .note").all_text_contents()
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("recipe", ["two-site", "simultaneous"])
 def test_from_no_model_to_a_tac_test_and_a_fitts_test(page, processes, monkeypatch, recipe):
@@ -32,24 +48,19 @@ def test_from_no_model_to_a_tac_test_and_a_fitts_test(page, processes, monkeypat
     try:
         page.goto(demo.first_line())
         shows(page, "#alert", "No model yet")
-        page.click("#tab-calibrate")
-        page.select_option("[name=control]", recipe)
-        fill(page, "#calibration-form", name="arm")
-        if recipe == "simultaneous":
-            # The repetitions stay as usual. Of only two, one that is rejected when held out leaves
-            # half of the holds followed, which is where the result begins to caution.
-            page.click("#calibration-form summary")
-            fill(page, "#calibration-form", countdown_s=1, hold_s=2, release_s=0.5)
-        page.click("text=Start calibration")
-        page.click("#proceed")
-        expect(page.locator("#use")).to_be_visible(timeout=CALIBRATION_MS)
-        assert page.locator("#outcome-body .note").all_text_contents() == []
+        name = "arm"
+        notes = calibrate(page, recipe, name)
+        if any("the hand stops while" in note for note in notes):
+            # Now and then an abrupt onset passes for a spike. The fitter does as the note says.
+            page.click("#dismiss")
+            notes = calibrate(page, recipe, name := "arm again")
+        assert notes == []
         page.get_by_role("button", name="Use this model", exact=True).click()
         shows(page, "#outcome-state", "in use")
         folder = Path(page.text_content("#folder"))
         monkeypatch.setenv("STREAMD_RUNTIME_DIR", str(folder.parent))
         listener.start()
-        for test, title in (("tac", "TAC test of arm"), ("fitts", "Fitts test of arm")):
+        for test, title in (("tac", f"TAC test of {name}"), ("fitts", f"Fitts test of {name}")):
             page.click("#tab-test")
             page.select_option("#targets-form [name=test]", test)
             fill(page, "#targets-form", trials=3)

@@ -35,9 +35,7 @@ def test_a_first_fitting_a_swap_a_test_a_fault_and_going_back(page, processes, t
 
         page.press("#tab-live", "ArrowRight")
         press(page, "#calibration-form summary")
-        fill(
-            page, "#calibration-form", movements=f"rest, open, {MARKUP}", name="arm", repetitions=2
-        )
+        fill(page, "#calibration-form", movements=f"rest, open, {MARKUP}", name="arm")
         fill(page, "#calibration-form", check_s=0.2, countdown_s=0.5, hold_s=1.2, release_s=0.4)
         press(page, "#calibration-form button")
         shows(page, "#alert", "Held at stop for calibration")
