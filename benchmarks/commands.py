@@ -11,7 +11,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import streamd
-from streamd._support.suppress_logs import suppress_logs
+from benchmarks.quiet import quietly
 
 STEADY_S = 0.25
 
@@ -101,7 +101,7 @@ def right_and_wrong(commands, prefix=""):
 
 def _run(trial, folder, recipe, settings):
     def train(takes, **options):
-        with suppress_logs():
+        with quietly():
             return streamd.train(takes, recipe, settings=settings, **options)
 
     return trial(folder, train)

@@ -14,12 +14,11 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import streamd
-from streamd._support.suppress_logs import suppress_logs
+from benchmarks.quiet import quietly
 from streamd.core.decision import STATE_CODES, State
 from streamd.dsp.jit import warm_up
 from streamd.evaluation.metrics import score
 from streamd.evaluation.traces import trace
-from streamd.training.recalibration import recalibrate_and_score
 
 SPAN_S = 0.25
 FAULT_AT_S, SCORED_FROM_S = 1.0, 1.5
@@ -62,11 +61,11 @@ def share_with_a_bad_channel(model, takes):
 def run_subject(folder, recipe, layout, recalibrated):
     warm_up()
     takes, began = read_all(folder / "train"), time.perf_counter()
-    with suppress_logs():
+    with quietly():
         model = streamd.train(takes, recipe, layout=layout)
         if recalibrated:
             began = time.perf_counter()
-            model = recalibrate_and_score(model, read_all(folder / "recal")).model
+            model = streamd.recalibrate(model, read_all(folder / "recal"))
     seconds, tests = time.perf_counter() - began, read_all(folder / "test")
     scores = score(model, model.classes, [protocol_trace(model, take) for take in tests])
     movements = [own for own in scores.per_class if own.name != model.rest_class]
@@ -94,7 +93,7 @@ def broken(take, channel, kind, rms):
 def fault_costs(folder, recipe, kinds):
     """Points lost (kinds, channels). A decision that is stopped for its signal counts as wrong."""
     takes, tests = read_all(folder / "train"), read_all(folder / "test")
-    with suppress_logs():
+    with quietly():
         model = streamd.train(takes, recipe)
     rms = np.concatenate([take.samples for take in takes]).std(axis=0)
 

@@ -18,7 +18,7 @@ from msgspec.structs import replace
 from scipy import signal
 
 import streamd
-from streamd._support.suppress_logs import suppress_logs
+from benchmarks.quiet import quietly
 
 SETS = {
     "clean": (
@@ -205,7 +205,7 @@ def main():
             rows = []
             for folder in subjects(root, name):
                 if folder not in models:
-                    with suppress_logs():
+                    with quietly():
                         models[folder] = streamd.train(read_takes(folder, "train"), options.recipe)
                 rows.append(trials[trial](models[folder], read_takes(folder, "test")))
             middle = -(-len(rows) // 2)

@@ -13,7 +13,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import streamd
-from streamd._support.suppress_logs import suppress_logs
+from benchmarks.quiet import quietly
 
 JOINTS = {
     "wrist": ("flexion", "extension"),
@@ -96,8 +96,8 @@ TRIALS = {
 }
 
 
-def quietly(trial, subject):
-    with suppress_logs():
+def run_quietly(trial, subject):
+    with quietly():
         return trial(subject)
 
 
@@ -109,7 +109,7 @@ def main():
     for name in options.trial or TRIALS:
         trial, folder = TRIALS[name]
         subjects = sorted(Path(os.environ["STREAMD_DATA"], folder).iterdir())
-        rows = Parallel(options.jobs)(delayed(quietly)(trial, subject) for subject in subjects)
+        rows = Parallel(options.jobs)(delayed(run_quietly)(trial, subject) for subject in subjects)
         half = len(rows) // 2
         print(f"\n| {name}, in per cent | First {half} | Other {len(rows) - half} | All |")
         for key in rows[0]:

@@ -25,7 +25,7 @@ DECISION = {
     "interference": "quality.interference:InterferenceChecks.update",
     "features": "feature_extraction.bank:FeatureBank.update",
     "  covariance and its logarithm": "dsp.covariance:BandCovariance.update",
-    "the classifier": "decoders.classification.stage:Chain.run",
+    "the classifier": "classifiers.stage:Chain.run",
     "the whole decoder": "decoders.contraction.decoder:ContractionDecoder.step",
 }
 

@@ -13,7 +13,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import streamd
-from streamd._support.suppress_logs import suppress_logs
+from benchmarks.quiet import quietly
 
 CALIBRATED = 2
 WAYS = {"flexion": 1, "extension": -1}
@@ -53,7 +53,7 @@ def score_sitting(takes, with_others):
     """For each figure, a value for each contraction."""
     lead = round((CUE_S + EARLY_S) * takes["fist"].rate)
     cuts = {name: holds(take)[CALIBRATED, 0] - lead for name, take in takes.items()}
-    with suppress_logs():
+    with quietly():
         model = streamd.train(
             [takes[name][: cuts[name]] for name in (takes if with_others else (*WAYS, "fist"))],
             "two-site",

@@ -13,8 +13,8 @@ import numpy as np
 from sklearn import datasets
 from sklearn.model_selection import StratifiedKFold
 
-from streamd.training.estimators.rules.c45 import C45Classifier
-from streamd.training.estimators.rules.part import PartClassifier
+from streamd.classifiers.fitting.rules.c45 import C45Classifier
+from streamd.classifiers.fitting.rules.part import PartClassifier
 
 LEARNERS = {"trees.J48": C45Classifier, "rules.PART": PartClassifier}
 SETTINGS = ((0.25, 2), (0.05, 5))

@@ -8,8 +8,12 @@ scikit-learn.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from streamd.core.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from streamd import plugins as plugins
+    from streamd.classifiers.fitting.rules.c45 import C45Classifier
+    from streamd.classifiers.fitting.rules.part import PartClassifier
     from streamd.core.decision import Decision, State
     from streamd.core.errors import StreamdError
     from streamd.evaluation.comparison import Comparison
@@ -17,14 +21,10 @@ if TYPE_CHECKING:
     from streamd.evaluation.study import compare
     from streamd.model import Model, load_model
     from streamd.pipeline import Pipeline
+    from streamd.recalibration.update import recalibrate
     from streamd.recordings import Gap, Recording, read, read_folder
     from streamd.training import train
-    from streamd.training.estimators.rules.c45 import C45Classifier
-    from streamd.training.estimators.rules.part import PartClassifier
     from streamd.training.feature_table import FeatureTable, features
-    from streamd.training.recalibration import recalibrate
-
-__version__ = "0.1.0"
 
 __all__ = [
     "C45Classifier",
@@ -50,13 +50,13 @@ __all__ = [
 ]
 
 _HOMES = {
-    "C45Classifier": "training.estimators.rules.c45",
+    "C45Classifier": "classifiers.fitting.rules.c45",
     "Comparison": "evaluation.comparison",
     "Decision": "core.decision",
     "FeatureTable": "training.feature_table",
     "Gap": "recordings",
     "Model": "model",
-    "PartClassifier": "training.estimators.rules.part",
+    "PartClassifier": "classifiers.fitting.rules.part",
     "Pipeline": "pipeline",
     "Recording": "recordings",
     "Scores": "evaluation.metrics",
@@ -68,7 +68,7 @@ _HOMES = {
     "load_model": "model",
     "read": "recordings",
     "read_folder": "recordings",
-    "recalibrate": "training.recalibration",
+    "recalibrate": "recalibration.update",
     "train": "training",
 }
 

@@ -38,7 +38,7 @@ def test_the_audit_sees_a_movement_resume_after_too_long_a_pause(monkeypatch):
 
 
 def test_the_audit_sees_a_movement_begin_that_was_not_under_way(monkeypatch):
-    monkeypatch.setattr("streamd.pipeline.latch.Latch._is_spared", lambda *_: True)
+    monkeypatch.setattr("streamd.control.latch.Latch._is_spared", lambda *_: True)
     assert audited("drop", 600, start=4200)["not latched"]
 
 

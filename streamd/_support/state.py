@@ -15,11 +15,8 @@ class Stateful:
 
     _STATE: ClassVar[tuple[str, ...]]
     """The attributes that change while it runs, and on which its later results depend."""
-    _OPTIONAL: ClassVar[tuple[str, ...]] = ()
-    """Those of them that a stored state may lack, as it is older than they are."""
 
     def _encode_state(self) -> bytes:
-        """Only the release that made these bytes can read them."""
         return msgspec.msgpack.encode(self, enc_hook=_plain)
 
     def _decode_state(self, state: bytes) -> None:
@@ -50,15 +47,19 @@ def _restored(present: Any, state: Any) -> Any:
     """Arrays, stateful objects and lists of those are filled in place."""
     if isinstance(present, Stateful):
         for name in present._STATE:
-            if name in state or name not in present._OPTIONAL:
-                setattr(present, name, _restored(getattr(present, name), state[name]))
+            if state is None or name not in state:  # An earlier release did not keep it.
+                continue
+            setattr(present, name, _restored(getattr(present, name), state[name]))
         present._check_state()
     elif isinstance(present, np.ndarray):
-        present[...] = np.frombuffer(state, present.dtype).reshape(present.shape)
+        if state:
+            present[...] = np.frombuffer(state, present.dtype).reshape(present.shape)
     elif isinstance(present, list):
         present[:] = [_restored(*pair) for pair in zip(present, state, strict=True)]
     elif isinstance(present, deque):
-        return deque(map(tuple, state))
+        return deque((_restored(None, item) for item in state), present.maxlen)
+    elif isinstance(present, msgspec.Struct):
+        return msgspec.convert(state, type(present))
     else:
         return tuple(state) if isinstance(state, list) else state
     return present

@@ -16,6 +16,7 @@ from streamd.core.errors import StreamdError, reason
 from streamd.core.limits import MAX_NAME_LENGTH
 from streamd.core.stream import StreamSpec
 from streamd.model import Model, load_model
+from streamd.recipes.loading import stored_recipe
 from streamd.recordings import Recording, read
 from streamd.recordings.numpy_files import write_npz
 
@@ -72,9 +73,7 @@ class TakeFolder:
                     "With one repetition none is left to test the model on; ask for at least 2."
                 )
         else:
-            from streamd.calibration.update_check import require_updatable  # Slow to import.
-
-            require_updatable(original)
+            stored_recipe(original).decoder.require_updatable(original)
         parent_hash = original.digest if original else None
         original = original and as_worn(original, daemon)
         if has_takes(path):

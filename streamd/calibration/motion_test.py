@@ -17,13 +17,13 @@ from streamd._support.documents import Document
 from streamd.calibration.cues import Cue, Phase
 from streamd.calibration.electrodes import ElectrodeSummary, FaultTally
 from streamd.calibration.feeds import LATE_S, DaemonFeed
-from streamd.calibration.plan import MAX_PHASE_S, MAX_TAKES, check_range
+from streamd.calibration.plan import MAX_TAKES
 from streamd.client.viewer_protocol import Sent
 from streamd.core.decision import Decision, State
 from streamd.core.errors import RunError, StreamdError
 from streamd.core.stream import StreamSpec
-from streamd.decoders.direct import TwoSiteSpec
 from streamd.model import Model
+from streamd.recipes.cues import MAX_PHASE_S, check_range
 
 # Nobody starts a movement sooner than this after a cue.
 _REACTION_S = 0.3
@@ -87,7 +87,7 @@ def summarise(trials: Sequence[Trial]) -> Summary:
 
 class MotionTest:
     def __init__(self, model: Model, rules: Rules, seed: int | None = None) -> None:
-        if isinstance(model.decoder, TwoSiteSpec):
+        if model.sites:
             raise StreamdError(
                 "With two-site control the label depends on the active joint, so the Motion Test "
                 "does not apply; run the TAC test."

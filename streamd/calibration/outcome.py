@@ -1,11 +1,7 @@
 """From a finished calibration's takes to a model, and a report on it."""
 
-import logging
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import fields, replace
-from threading import get_ident
-from typing import Any
 
 from streamd.calibration.effort_range import effort_advice
 from streamd.calibration.electrodes import ElectrodeSummary, FaultTally
@@ -13,17 +9,22 @@ from streamd.calibration.folder import TakeFolder
 from streamd.calibration.gauges import Gauge, gauge_for
 from streamd.calibration.levels import bridged
 from streamd.calibration.report import Report
-from streamd.calibration.two_site_report import two_site_report
 from streamd.core.errors import StreamdError
-from streamd.decoders.direct import TwoSiteSpec
+from streamd.core.findings import Findings, logged_findings
 from streamd.evaluation.advice import advice
-from streamd.evaluation.cross_validation import cross_validate
+from streamd.evaluation.cross_validation import score_recipe
 from streamd.evaluation.hand import HandScores
 from streamd.evaluation.hand_wording import hand_advice
+from streamd.evaluation.metrics import Scores
+from streamd.evaluation.splits import split
 from streamd.model import Model
+from streamd.model.tuning import describe_sites
+from streamd.recalibration.update import FaultySignalError, recalibrate_and_score
+from streamd.recipes.loading import load_recipe, recipe_name
 from streamd.recordings import UNLABELLED, Recording
-from streamd.training import channel_check, train
-from streamd.training.recalibration import FaultySignalError, recalibrate_and_score
+from streamd.training import fitting
+from streamd.training.takes import TakeSet
+from streamd.training.targets import for_training
 
 _USABLE_ACCURACY = 0.8
 _MIN_RIGHT, _MAX_IGNORED_MOVES = 0.5, 0.1
@@ -31,25 +32,24 @@ _STRENGTH_ALONE = (
     "If two movements differ only in strength, such as a weak and a strong fist, calibrate with a "
     "steady effort."
 )
+_THRESHOLDS = (
+    "Watch the levels on the live page while the wearer tries each muscle, and move the "
+    "thresholds there."
+)
 
 
 def fit(folder: TakeFolder, recipe: str | None = None) -> tuple[Model, Report]:
     """This takes seconds. `recipe` overrides the plan's."""
     takes, original = folder.takes(), folder.original()
-    with _collected_warnings() as logged:
+    with logged_findings() as findings:
         if original:
-            model, report = _update(folder, takes, original)
+            model, report = _update(folder, takes, original, findings)
         else:
-            model, report = _train(folder, takes, recipe or folder.plan.recipe)
+            model, report = _train(folder, takes, recipe or folder.plan.recipe, findings)
     electrodes = _electrodes(takes, gauge_for(folder.plan.signal))
-    faults = [_caution(e, len(takes)) for e in electrodes if e.fault]
     # Training's own sentence on a bad channel says the same, with a remedy for `streamd train`.
-    warnings = dict.fromkeys(
-        record.getMessage()
-        for record in logged
-        if not (faults and record.name == channel_check.__name__)
-    )
-    others = [text for text in warnings if text not in (report.warning or "")]
+    faults = [_caution(e, len(takes)) for e in electrodes if e.fault] or findings.bad_channels
+    others = [text for text in findings.warnings if text not in (report.warning or "")]
     return model, replace(
         report,
         advice=(*report.advice, *effort_advice(folder.plan, takes), *folder.doubts),
@@ -58,17 +58,17 @@ def fit(folder: TakeFolder, recipe: str | None = None) -> tuple[Model, Report]:
     )
 
 
-def _train(folder: TakeFolder, takes: list[Recording], recipe: str) -> tuple[Model, Report]:
-    plan, ignore = folder.plan, folder.activity()
-    choices: dict[str, Any] = {
-        "settings": plan.settings,
-        "rest_class": plan.rest_class,
-        "layout": plan.layout,
-        "ignore": ignore,
-    }
-    model, scores = train(takes, recipe, **choices), cross_validate(takes, recipe, **choices)
-    if isinstance(model.decoder, TwoSiteSpec):
-        return model, two_site_report(model, scores, takes, _low_accuracy(scores.balanced_accuracy))
+def _train(
+    folder: TakeFolder, takes: list[Recording], name: str, findings: Findings
+) -> tuple[Model, Report]:
+    plan = folder.plan
+    recipe = load_recipe(name, plan.settings, layout=plan.layout)
+    take_set = TakeSet.to_train_on(for_training(recipe, takes), findings, folder.activity())
+    model = fitting.fit(recipe, recipe_name(name), take_set, plan.rest_class, findings)
+    scores = score_recipe(split(take_set), recipe, plan.rest_class).scores
+    cautions = tuple(dict.fromkeys(recipe.decoder.cautions(model, takes)))
+    if model.sites:
+        return model, _direct_report(model, scores, cautions)
     hand = HandScores(**{field.name: getattr(scores, field.name) for field in fields(HandScores)})
     warning, remedies = _low_accuracy(scores.balanced_accuracy), advice(scores)
     if warning and plan.effort == "ramp":
@@ -81,8 +81,24 @@ def _train(folder: TakeFolder, takes: list[Recording], recipe: str) -> tuple[Mod
         scores.confusion,
         advice=(*remedies, *hand_advice(scores)),
         warning=warning,
-        cautions=tuple(_hand_cautions(hand)),
+        cautions=(*cautions, *_hand_cautions(hand)),
         hand=hand,
+    )
+
+
+def _direct_report(model: Model, scores: Scores, cautions: tuple[str, ...]) -> Report:
+    """Only the recorded classes are ever predicted, and the label depends on the active joint."""
+    recorded = sum(map(bool, model.training.windows))
+    return Report(
+        model.classes[:recorded],
+        model.delay_ms,
+        scores.balanced_accuracy,
+        scores.accuracy,
+        [row[:recorded] for row in scores.confusion[:recorded]],
+        advice=(_THRESHOLDS,),
+        warning=_low_accuracy(scores.balanced_accuracy),
+        cautions=cautions,
+        sites=tuple(describe_sites(model)),
     )
 
 
@@ -100,9 +116,11 @@ def _hand_cautions(hand: HandScores) -> Iterator[str]:
         )
 
 
-def _update(folder: TakeFolder, takes: list[Recording], original: Model) -> tuple[Model, Report]:
+def _update(
+    folder: TakeFolder, takes: list[Recording], original: Model, findings: Findings
+) -> tuple[Model, Report]:
     try:
-        update = recalibrate_and_score(original, takes)
+        update = recalibrate_and_score(original, takes, findings)
     except FaultySignalError as error:
         folder.set_aside(error.classes)  # Or resuming would fail on the same takes for ever.
         raise StreamdError(
@@ -143,22 +161,3 @@ def _caution(electrode: ElectrodeSummary, take_count: int) -> str:
         f"{round(electrode.faulty_share * take_count)} of {take_count} takes. The model expects "
         "that, and may stop the hand once the electrode works; refit it and calibrate again."
     )
-
-
-@contextmanager
-def _collected_warnings() -> Iterator[list[logging.LogRecord]]:
-    """What streamd warns of on this thread. It is still logged as usual."""
-    records: list[logging.LogRecord] = []
-    thread = get_ident()
-
-    class Collector(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            if record.thread == thread:
-                records.append(record)
-
-    logger, collector = logging.getLogger("streamd"), Collector(logging.WARNING)
-    logger.addHandler(collector)
-    try:
-        yield records
-    finally:
-        logger.removeHandler(collector)

@@ -1,6 +1,6 @@
 """What a calibration asks of the wearer."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import msgspec
 
@@ -11,19 +11,10 @@ from streamd.core.limits import MAX_NAME_LENGTH
 from streamd.feature_extraction.front_end import Signal
 from streamd.model.joints import movements_in, parse_joints
 from streamd.model.model import is_class_name
+from streamd.recipes.cues import MAX_PHASE_S, Effort, Pace, check_range
 
 MAX_TAKES = 999
-MAX_PHASE_S = 60
-MIN_HOLD_S = 1
 MIN_ACTIVITY_S = 4
-
-Effort = Literal["steady", "ramp"]
-
-
-def check_range(what: str, value: float, low: float, high: float, unit: str = "") -> None:
-    if not low <= value <= high:
-        shown = f"{value:g}" if abs(value) < 1e15 else "that"
-        raise StreamdError(f"{what} takes {low:g} to {high:g}{unit}, not {shown}; change it.")
 
 
 class Step(NamedTuple):
@@ -31,29 +22,6 @@ class Step(NamedTuple):
     """None for ordinary activity."""
     position: str | None = None
     guide: Guide = ()
-
-
-class Pace(msgspec.Struct, frozen=True):
-    """The defaults are what a stored plan means without the key. A new one has `USUAL_PACE`."""
-
-    check_s: float = 3.0
-    """How long the electrodes must be healthy before the cues begin."""
-    countdown_s: float = 3.0
-    hold_s: float = 3.0
-    reaction_s: float = 0.5
-    """Left unlabelled after each cue. More is, where the wearer is seen to start later."""
-    release_s: float = 0.0
-    """Recorded without labels after each movement."""
-
-    def __post_init__(self) -> None:
-        check_range("An electrode check", self.check_s, 0, MAX_PHASE_S, " s")
-        check_range("A countdown", self.countdown_s, 0.1, MAX_PHASE_S, " s")
-        check_range("A hold", self.hold_s, MIN_HOLD_S, MAX_PHASE_S, " s")
-        check_range("The reaction time", self.reaction_s, 0, self.hold_s / 2, " s, half the hold")
-        check_range("A release", self.release_s, 0, MAX_PHASE_S, " s")
-
-
-USUAL_PACE = Pace(hold_s=4.0, release_s=1.5)
 
 
 class Plan(msgspec.Struct, frozen=True):

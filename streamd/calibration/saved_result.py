@@ -12,8 +12,7 @@ from streamd.calibration.plan import Plan
 from streamd.calibration.report import Report
 from streamd.core.errors import StreamdError
 from streamd.model import Model
-from streamd.model.speed_tuning import speed_factors
-from streamd.model.threshold_tuning import describe_sites
+from streamd.model.tuning import describe_sites, speed_factors
 
 SUFFIX = ".result.json"
 _BEFORE_TUNING = "The figures are from before the thresholds were moved."

@@ -7,9 +7,9 @@ from typing import Literal
 
 import msgspec
 
-from streamd.calibration.plan import MAX_PHASE_S, check_range
 from streamd.core.errors import StreamdError
 from streamd.core.output_spec import OutputSpec
+from streamd.recipes.cues import MAX_PHASE_S, check_range
 
 RANGE_DEG = 90.0
 """A joint stops this far from its middle, each way."""

@@ -8,7 +8,6 @@ import sys
 from collections.abc import Sequence
 from typing import NoReturn
 
-from streamd import __version__
 from streamd.cli import (
     adapt,
     calibrate,
@@ -28,6 +27,7 @@ from streamd.cli import (
 )
 from streamd.cli.printing import printable
 from streamd.core.errors import StreamdError
+from streamd.core.version import __version__
 
 _COMMANDS = (
     demo,

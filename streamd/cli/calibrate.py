@@ -23,8 +23,9 @@ from streamd.core.errors import RunError, StreamdError
 
 if TYPE_CHECKING:
     from streamd.calibration.folder import TakeFolder
-    from streamd.calibration.plan import Effort, Pace, Plan
+    from streamd.calibration.plan import Plan
     from streamd.feature_extraction.front_end import Signal
+    from streamd.recipes.cues import Effort, Pace
 
 RECIPE = "wearable"
 _ACTIVITY_S = 30.0
@@ -105,7 +106,7 @@ def add_recipe(parser: ArgumentParser) -> None:
 def _pace_of(options: Namespace, usual: "Pace") -> "Pace":
     from msgspec.structs import asdict as settings_of
 
-    from streamd.calibration.plan import Pace
+    from streamd.recipes.cues import Pace
 
     given = {f"{name}_s": getattr(options, f"{name}_seconds") for name in _PACE_HELP}
     return Pace(**settings_of(usual) | {k: v for k, v in given.items() if v is not None})
@@ -113,7 +114,7 @@ def _pace_of(options: Namespace, usual: "Pace") -> "Pace":
 
 def recipe_of(options: Namespace) -> str:
     """A file's path is made absolute, since it is stored."""
-    from streamd.model.recipe_loading import recipe_names
+    from streamd.recipes.loading import recipe_names
 
     recipe = options.recipe or RECIPE
     is_file = recipe not in recipe_names() and os.path.lexists(recipe)
@@ -216,14 +217,10 @@ def _find_daemon(options: Namespace) -> str | None:
 
 def _begin(options: Namespace, daemon: str | None) -> "TakeFolder":
     from streamd.calibration.folder import TakeFolder, folder_for, has_takes
-    from streamd.calibration.joint_plans import (
-        is_two_site,
-        movements_to_cue,
-        signal_of,
-        usual_course,
-    )
+    from streamd.calibration.joint_plans import movements_to_cue, signal_of
     from streamd.calibration.plan import find_rest
     from streamd.core.stream import split_names
+    from streamd.recipes.loading import load_recipe
 
     path = folder_for(options.output)
     if has_takes(path) and not options.force:
@@ -237,7 +234,7 @@ def _begin(options: Namespace, daemon: str | None) -> "TakeFolder":
         raise StreamdError("Pairs need two joints; give --joint for each, and no --classes.")
     if options.classes:
         classes = tuple(split_names(options.classes))
-    elif options.joint or is_two_site(recipe):
+    elif options.joint or load_recipe(recipe).joints:
         movements = movements_to_cue(recipe, options.joint or (), options.pairs)
         classes = (options.rest_class or "rest", *movements)
     else:
@@ -248,16 +245,16 @@ def _begin(options: Namespace, daemon: str | None) -> "TakeFolder":
         find_rest(classes, options.rest_class),
         recipe,
         signal_of(recipe, options.signal),
-        *usual_course(recipe),
+        *load_recipe(recipe).decoder.cueing,
     )
     return TakeFolder.create(path, plan, wearer=options.wearer)
 
 
 def _begin_update(options: Namespace, path: Path, daemon: str | None) -> "TakeFolder":
     from streamd.calibration.folder import TakeFolder
-    from streamd.calibration.plan import USUAL_PACE
     from streamd.calibration.saved_result import result_of
     from streamd.model import load_model
+    from streamd.recipes.cues import USUAL_PACE
 
     original, parent = load_model(options.update), Path(options.update)
     kept = ("recipe", "layout", "rest_class", "activity", "joint", "pairs", "signal")

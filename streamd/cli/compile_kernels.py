@@ -20,10 +20,12 @@ def fill_cache(options: Namespace) -> None:
     from streamd.dsp.compiling import can_compile_aside, prepare
     from streamd.dsp.jit import KERNELS
     from streamd.model import load_model
+    from streamd.model.decoder import DecoderSpec
 
     folder = printable(kernel_cache.cache_folder())
     if not can_compile_aside():
         raise RunError(f"{folder} is not writable; set STREAMD_CACHE_DIR to a folder that is.")
+    DecoderSpec.registry.import_built_in()
     needed = [each for name in options.models for each in starting_kernels(load_model(name))]
     kernels = list(dict.fromkeys(needed or KERNELS.values()))
     cleared = kernel_cache.clear_others()

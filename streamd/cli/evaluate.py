@@ -65,24 +65,29 @@ def _add_folds(parser: ArgumentParser) -> None:
 
 def evaluate(options: Namespace) -> None:
     """Score a model on labelled recordings that it was not trained on."""
-    from streamd.evaluation import cross_validation, metrics
+    from streamd.core.findings import logged_findings
+    from streamd.evaluation import cross_validation, metrics, splits
     from streamd.model import load_model
-    from streamd.model.recipe_loading import stored_recipe
+    from streamd.recipes.loading import stored_recipe
     from streamd.training import targets
-    from streamd.training.channel_check import warn_of_bad_channels_in
-    from streamd.training.takes import conform_all, describe_pooling, with_channels
+    from streamd.training.channel_check import check_long_takes
+    from streamd.training.takes import TakeSet, describe_pooling, in_unit_of, with_channels
 
     _check_output(options.report, ".html", ".htm")
     if (options.by or options.folds) and not options.cross_validate:
         raise StreamdError("--by and --folds are for cross-validation; add --cross-validate.")
     model = load_model(options.model)
-    takes = with_channels(read_takes(options, model.spec), model.spec)
+    with logged_findings() as findings:
+        takes = with_channels(read_takes(options, model.spec), model.spec, findings)
+        if model.signal == "raw":
+            check_long_takes(takes, model.spec, findings)
     takes = targets.for_model(model, takes)
     basis = f"Scored on {len(takes)} take{'s' * (len(takes) > 1)}."
     if options.cross_validate:
-        takes = conform_all(takes, model.spec)
-        shared = cross_validation.split(takes, by := options.by or "repetition", options.folds)
-        present = {name.casefold() for name in shared.takes[0].classes}
+        with logged_findings() as findings:
+            take_set = TakeSet.to_train_on(in_unit_of(takes, model.spec), findings)
+        shared = splits.split(take_set, by := options.by or "repetition", options.folds)
+        present = {name.casefold() for name in take_set.classes}
         if model.rest_class and model.rest_class.casefold() not in present:
             raise StreamdError(
                 f"The takes have nothing labelled {model.rest_class}, the model's rest class; "
@@ -100,8 +105,6 @@ def evaluate(options: Namespace) -> None:
             basis += "if they are the same, the figures flatter it, so use --cross-validate."
     if pooling := describe_pooling(takes):
         basis += f" {pooling}"
-    if model.signal == "raw":
-        warn_of_bad_channels_in(takes, model.spec)
     if options.report:
         from streamd.evaluation.report import write_report
 
@@ -120,7 +123,7 @@ def compare(options: Namespace) -> None:
     """
     from streamd.evaluation import study
     from streamd.evaluation.comparison_formats import as_json
-    from streamd.model.recipe_loading import load_recipe
+    from streamd.recipes.loading import load_recipe
 
     _check_output(options.report, ".html", ".htm")
     _check_output(options.plot, ".png", ".svg", ".pdf")

@@ -11,7 +11,6 @@ from streamd.cli.reading import add_reading, read_recording
 from streamd.core.errors import StreamdError
 
 if TYPE_CHECKING:
-    from streamd.decoders.classification.postprocessing import Control
     from streamd.model import Model
     from streamd.recordings import Recording
 
@@ -63,7 +62,7 @@ def _names_a_model(name: str) -> bool:
 
 
 def _model_facts(model: "Model") -> dict[str, Any]:
-    training, spec = model.training, model.classification
+    training, description = model.training, model.decoder.description(model.front_end)
     return {
         "kind": "model",
         "rate": model.rate,
@@ -77,13 +76,13 @@ def _model_facts(model: "Model") -> dict[str, Any]:
         "hash": model.digest,
         "recipe_name": training.recipe_name,
         "recipe": _whole_recipe(model),
-        "rules": model.rules_in_words(),
+        "rules": description.rules,
         "takes": training.takes,
         "training_windows": training.windows,
         "training_accuracy": training.accuracy,
         "decoder": model.decoder.kind,
         "adapts": model.decoder.adapts,
-        "ring": bool(spec and spec.ring),
+        "ring": description.is_ring,
         "spare_channels": model.spare_channels,
         "adapted_from": training.adapted_from,
     }
@@ -91,10 +90,10 @@ def _model_facts(model: "Model") -> dict[str, Any]:
 
 def model_fields(model: "Model") -> Fields:
     from streamd.core.stream import describe_channels
-    from streamd.model.threshold_tuning import describe_sites
+    from streamd.model.tuning import describe_sites
 
     front_end, training, (before, after) = model.front_end, model.training, model.decoder.context
-    spec, filters = model.classification, _whole_recipe(model).get("filters", [])
+    filters = _whole_recipe(model).get("filters", [])
     windows = zip(model.classes, training.windows, strict=True)
     context = f", with {before} before and {after} after" if before or after else ""
     return [
@@ -106,19 +105,14 @@ def model_fields(model: "Model") -> Fields:
         ("Windows", f"{front_end.window_samples} samples every {front_end.hop_samples}{context}"),
         ("VMD", f"{front_end.vmd.modes} modes" if front_end.vmd else None),
         ("Features", ", ".join(feature.kind for feature in front_end.features)),
-        ("Stages", ", ".join(stage.kind for stage in spec.stages) if spec else None),
         ("Signal", None if model.signal == "raw" else model.signal),
-        ("Decoder", None if spec else model.decoder.kind),
+        *model.decoder.description(front_end).lines,
         ("Classes", ", ".join(f"{name} ({count} windows)" for name, count in windows)),
         ("Rest class", model.rest_class or "none"),
         ("Joints", _describe_joints(model)),
         *(("Site", words) for words in describe_sites(model)),
-        ("Layout", "a ring, which may be turned" if spec and spec.ring else None),
         ("Spare", _describe_spare(model)),
-        ("Control", _describe_control(spec.control) if spec else None),
-        ("Contractions", _describe_contractions(model)),
-        ("Adaptation", _describe_adaptation(model)),
-        ("Interference", "detected" if front_end.interference else None),
+        ("Adaptation", "while worn" if model.decoder.adapts else None),
         ("Delay", f"{model.delay_ms:.0f} ms"),
         ("Fit", f"{training.accuracy:.1%} on its own training data; `evaluate` scores new takes"),
         ("Held out", _describe_held_out(model)),
@@ -129,17 +123,16 @@ def model_fields(model: "Model") -> Fields:
 
 def held_out_accuracy(model: "Model") -> float | None:
     """Where training cross-validated on whole takes of its own."""
-    spec = model.classification
-    return spec.classifier.held_out_score() if spec and not model.training.adapted_from else None
+    accuracy = model.decoder.description(model.front_end).held_out_accuracy
+    return None if model.training.adapted_from else accuracy
 
 
 def _whole_recipe(model: "Model") -> dict[str, Any]:
     """With the defaults that the file leaves out, unless it has keys of a newer release."""
-    from streamd.core.serialisation import to_stored
-    from streamd.model.recipe_loading import stored_recipe
+    from streamd.recipes.loading import as_written, stored_recipe
 
     try:
-        return dict(to_stored(stored_recipe(model), with_defaults=True))
+        return as_written(stored_recipe(model), with_defaults=True)
     except StreamdError:
         return model.training.recipe
 
@@ -160,44 +153,6 @@ def _describe_spare(model: "Model") -> str:
         return "none, so any bad channel means stop"
     which = "any single channel" if spare == model.channels else f"channel {' or '.join(spare)}"
     return f"decoding goes on if {which} is bad"
-
-
-def _describe_control(control: "Control") -> str | None:
-    parts = {
-        f"confidence of {control.min_confidence:g} or more": control.min_confidence,
-        f"{control.start_confidence:g} to start": control.start_confidence,
-        f"no start above {control.start_rest_probability:g} for rest": (
-            control.start_rest_probability < 1
-        ),
-        f"novelty of {control.max_novelty:g} or less": control.max_novelty,
-        f"rest below a speed of {control.rest_gate:g}": control.rest_gate,
-        f"a vote of {control.vote}": control.vote > 1,
-        "constant speed": not control.proportional,
-        f"a ramp of {control.ramp_ms:g} ms": control.ramp_ms,
-    }
-    return ", ".join(words for words, is_on in parts.items() if is_on) or None
-
-
-def _describe_contractions(model: "Model") -> str | None:
-    from streamd.decoders.contraction import ContractionSpec
-
-    if not isinstance(spec := model.decoder, ContractionSpec):
-        return None
-    settings = spec.settings
-    parts = [
-        f"confidence of {settings.min_confidence:g} or more to start",
-        f"novelty of {settings.max_novelty:g} or less",
-        f"rest below a speed of {settings.rest_gate:g}",
-    ]
-    return ", ".join([*parts, "ordinary activity is ignored"] if spec.ignored_kinds else parts)
-
-
-def _describe_adaptation(model: "Model") -> str | None:
-    from streamd.decoders.contraction import ContractionSpec
-
-    if isinstance(spec := model.decoder, ContractionSpec) and spec.drift:
-        return f"while worn, going on from {spec.drift.holds:,} holds that it has learnt from"
-    return "while worn" if spec.adapts else None
 
 
 def _describe_part(part: dict[str, Any]) -> str:

@@ -39,9 +39,9 @@ def monitor(options: Namespace) -> None:
     """Serve a web page that shows a running daemon, and fits and tests its model."""
     spare_the_daemon()
     from streamd.daemon.signals import catch_signals
-    from streamd.model.recipe_loading import load_recipe
     from streamd.monitor.backend import Monitor
     from streamd.monitor.model_folder import ModelFolder, default_folder
+    from streamd.recipes.loading import load_recipe
 
     name, recipe = daemon_name(options), recipe_of(options)
     load_recipe(recipe)

@@ -118,14 +118,16 @@ def train(options: Namespace) -> None:
 
 def recalibrate(options: Namespace) -> None:
     """Adapt a model to one short new repetition of each class."""
+    from streamd.core.findings import logged_findings
     from streamd.model import load_model
-    from streamd.training import recalibration
+    from streamd.recalibration.update import recalibrate_and_score
 
     model, output = load_model(options.model), Path(options.output)
     _check_output(output)
     if output.is_file() and output.stat().st_size:
         _check_replaceable(output, model)
-    result = recalibration.recalibrate_and_score(model, read_takes(options, model.spec))
+    with logged_findings() as findings:
+        result = recalibrate_and_score(model, read_takes(options, model.spec), findings)
     result.model.save(output)
     if result.after < max(result.before - _NOTABLE_LOSS, _POOR_ACCURACY):
         _log.warning("The adapted model does poorly; record longer repetitions, or train anew.")

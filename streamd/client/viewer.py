@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from streamd import __version__
 from streamd._support.runtime import socket_candidates
 from streamd.client import viewer_protocol
 from streamd.client.requests import Status, connect, expecting_answer, parse_reply
 from streamd.core.errors import RunError
 from streamd.core.stream import Chunk, StreamSpec
 from streamd.core.units import Unit
+from streamd.core.version import __version__
 
 # A daemon sends a batch every few hundredths of a second, signal or no signal.
 _SILENCE_S = 3.0

@@ -11,7 +11,7 @@ The rate and the number of channels must be the model's. Then the names decide:
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from streamd.core.errors import MismatchError
 from streamd.core.stream import (
@@ -26,7 +26,12 @@ _log = logging.getLogger(__name__)
 
 
 def match_channels(
-    needed: StreamSpec, offered: StreamSpec, what: str, option: str, chosen: Sequence[str] = ()
+    needed: StreamSpec,
+    offered: StreamSpec,
+    what: str,
+    option: str,
+    chosen: Sequence[str] = (),
+    warn: Callable[[str], None] = _log.warning,
 ) -> tuple[int, ...]:
     """The columns of `offered` that feed a model, in the model's order.
 
@@ -52,7 +57,7 @@ def match_channels(
             f"their positions from 1 in the model's order with {option.strip()}"
         )
         require_same_places(needed.channels, names, what, remedy)
-    _log_other_names(needed.channels, names, what)
+    _warn_of_other_names(needed.channels, names, what, warn)
     return columns
 
 
@@ -70,7 +75,7 @@ def require_fit(needed: StreamSpec, offered: StreamSpec, what: str, remedy: str)
     _require_rate(needed, offered, what, remedy)
     _require_count(needed, offered.channels, what, remedy)
     require_same_places(needed.channels, offered.channels, what, remedy)
-    _log_other_names(needed.channels, offered.channels, what)
+    _warn_of_other_names(needed.channels, offered.channels, what, _log.warning)
 
 
 def require_same_places(
@@ -108,15 +113,14 @@ def _needs(needed: StreamSpec) -> str:
     return f"The model needs {count_channels(len(needed.channels))} at {needed.rate_hz:g} Hz"
 
 
-def _log_other_names(needed: Sequence[str], offered: Sequence[str], what: str) -> None:
+def _warn_of_other_names(
+    needed: Sequence[str], offered: Sequence[str], what: str, warn: Callable[[str], None]
+) -> None:
     pairs = zip(needed, offered, strict=True)
     if any(a.casefold() != b.casefold() and not (a.isdigit() or b.isdigit()) for a, b in pairs):
-        _log.warning(
-            "Taking channels %s of %s as the model's %s, by position; check that they are on the "
-            "same muscles.",
-            describe_channels(offered),
-            what,
-            describe_channels(needed),
+        warn(
+            f"Taking channels {describe_channels(offered)} of {what} as the model's "
+            f"{describe_channels(needed)}, by position; check that they are on the same muscles."
         )
 
 

@@ -43,3 +43,9 @@ class OutputSpec(Record, frozen=True):
 
 def is_joint_name(name: str) -> bool:
     return len(name) <= limits.MAX_NAME_LENGTH and name.isprintable() and bool(name.strip())
+
+
+def movement_of(outputs: OutputSpec, joint: int, way: int) -> int | None:
+    """The class that drives this joint in this way, and no other."""
+    alone = tuple(way if k == joint else 0 for k in range(len(outputs.joints)))
+    return outputs.directions.index(alone) if alone in outputs.directions else None

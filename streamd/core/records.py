@@ -12,6 +12,7 @@ from streamd.core.registry import Registry
 # An upper bound also keeps out infinity and NaN.
 NonNegative = Annotated[float, msgspec.Meta(ge=0, le=1e9)]
 Positive = Annotated[float, msgspec.Meta(gt=0, le=1e9)]
+Share = Annotated[float, msgspec.Meta(ge=0, le=1)]
 Count = Annotated[int, msgspec.Meta(ge=0, le=10**9)]
 Step = Callable[[], None]
 """A call that is bound to the arrays that it reads and writes."""

@@ -71,6 +71,10 @@ class Registry(Generic[T]):
             raise UnknownPartError(self.noun, name, self.names())
         return self._entries[name]
 
+    def import_built_in(self) -> None:
+        for module in self._deferred.values():
+            import_module(module)
+
     def names(self) -> list[str]:
         """Those of the built-in parts, and of the plug-ins that have been imported."""
         return sorted({*self._entries, *self._deferred})

@@ -22,7 +22,7 @@ class _Array(msgspec.Struct, forbid_unknown_fields=True):
 
 
 def to_stored(value: Any, with_defaults: bool = False) -> Any:
-    """Values that JSON can hold. Leaving defaults out keeps a file open to older releases."""
+    """Values that JSON can hold."""
     if isinstance(value, np.ndarray):
         data = base64.b64encode(value.astype("<f8").tobytes()).decode()
         return {"shape": value.shape, "float64": data}
@@ -57,6 +57,8 @@ def from_stored(stored: Any, kind: type[T], strict: bool = True) -> T:
 def decode_custom(kind: Any, stored: Any, strict: bool = True) -> Any:
     """msgspec's hook, for the two types that it does not know: parts and arrays."""
     if isinstance(kind, type) and issubclass(kind, Part):
+        if isinstance(stored, kind):
+            return stored
         has_kind = isinstance(stored, dict) and isinstance(stored.get("kind"), str)
         require(has_kind, f"Expected a {kind.registry.noun}: its kind, or a table with a `kind`")
         settings = dict(stored)

@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from streamd.control.latch import MAX_PAUSE_S
 from streamd.core.arrays import Samples
 from streamd.core.decision import Decision, Message, State, stopped
 from streamd.core.readout import Readout
@@ -17,7 +18,6 @@ from streamd.daemon.heartbeat import Heartbeat
 from streamd.model import Model
 from streamd.outputs.flight_recorder import Recorder
 from streamd.pipeline import Pipeline
-from streamd.pipeline.latch import MAX_PAUSE_S
 from streamd.pipeline.status import PipelineStatus
 from streamd.pipeline.windows import max_bridged_samples
 from streamd.quality.faults import Fault

@@ -11,12 +11,12 @@ from queue import SimpleQueue
 from threading import Thread
 from typing import Any
 
-from streamd import __version__
 from streamd._support import liblsl
 from streamd._support.runtime import BY_HAND, LIVE_NAME, REPLAY_NAME
 from streamd.core.decision import State
 from streamd.core.errors import RunError, StreamdError
 from streamd.core.stream import Chunk, StreamSpec
+from streamd.core.version import __version__
 from streamd.daemon import control_socket
 from streamd.daemon.acquisition import Acquisition
 from streamd.daemon.adaptation import Adaptation

@@ -17,12 +17,12 @@ from typing import Any
 
 import msgspec
 
-from streamd import __version__
 from streamd._support.runtime import MAX_SWAPPED_BYTES
 from streamd.client import viewer_protocol
 from streamd.core.decision import Message
 from streamd.core.errors import StreamdError
 from streamd.core.stream import Chunk, StreamSpec
+from streamd.core.version import __version__
 from streamd.daemon.engine import Engine
 from streamd.daemon.outputs import Outputs
 from streamd.model import Model

@@ -1,1 +1,1 @@
-"""From features to an intent, behind one protocol."""
+"""The built-in decoders, each in a package that nothing outside it imports."""

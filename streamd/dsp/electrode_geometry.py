@@ -40,3 +40,15 @@ def shifted(values: Floats, shift: float) -> Floats:
     """`values` (..., channels) as they would be after a shift, given as a share of the circle."""
     steps = whole_steps(shift, values.shape[-1])
     return np.asarray(sum(share * np.roll(values, step, axis=-1) for step, share in steps))
+
+
+def channel_pairs(size: int, channel_count: int) -> Ints:
+    """(size, 2): the two channels that each value of a pattern is about."""
+    if size == channel_count:  # The feature `level`.
+        return np.arange(size).repeat(2).reshape(size, 2)
+    partners = np.arange(partner_count(channel_count))[:, np.newaxis]
+    pairs = np.zeros((len(partners), channel_count, 2), np.int64)
+    for group in channel_groups(channel_count):
+        pairs[:, group, 0] = group
+        pairs[:, group, 1] = group[(np.arange(len(group)) + partners) % len(group)]
+    return np.tile(pairs.reshape(-1, 2), (size // (len(partners) * channel_count), 1))

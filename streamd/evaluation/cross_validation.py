@@ -9,18 +9,16 @@ from pickle import PicklingError
 import numpy as np
 from joblib import Parallel, delayed, parallel_config
 
-from streamd._support.suppress_logs import suppress_logs
 from streamd.core.errors import RunError, StreamdError, reason
-from streamd.evaluation.metrics import Scores, as_ignored, score, trace_ignored
-from streamd.evaluation.splits import FoldedTakes, split_aligned
+from streamd.core.findings import Findings
+from streamd.evaluation.metrics import Scores, score, trace_ignored
+from streamd.evaluation.splits import FoldedTakes
 from streamd.evaluation.traces import Trace, trace
 from streamd.model import Model
-from streamd.model.recipe import Recipe
-from streamd.model.recipe_loading import RecipeLike, load_recipe
+from streamd.recipes.recipe import Recipe
 from streamd.recordings import UNLABELLED
-from streamd.training.fitting import find_rest, fit, within_limit
-from streamd.training.takes import Takes, align, as_recordings
-from streamd.training.targets import for_training
+from streamd.training.fitting import fit, within_limit
+from streamd.training.takes import TakeSet
 
 _CONNECT_TIMEOUT_S = 10
 
@@ -45,36 +43,11 @@ class Result:
     traces: list[Trace]
 
 
-def cross_validate(
-    recordings: Takes,
-    recipe: RecipeLike = "standard",
-    *,
-    settings: Mapping[str, object] | None = None,
-    rest_class: str | None = None,
-    layout: str | None = None,
-    ignore: Takes = (),
-) -> Scores:
-    """Scores on repetitions that were held out. Every class needs at least two.
-
-    Of the ordinary activity in `ignore`, each fold holds out a stretch and trains on the rest.
-    """
-    plan = load_recipe(recipe, settings, layout=layout)
-    takes = for_training(plan, as_recordings(recordings))
-    shared = replace(split(takes), ignored=tuple(as_ignored(ignore)))
-    return score_recipe(shared, plan, rest_class).scores
-
-
-def split(recordings: Takes, by: str = "repetition", count: int | None = None) -> FoldedTakes:
-    """The takes as one wearer's, in folds."""
-    return split_aligned(align(as_recordings(recordings)), by, count)
-
-
 def score_recipe(
     shared: FoldedTakes, plan: Recipe, rest_class: str | None, progress: FoldProgress | None = None
 ) -> Result:
-    find_rest(shared.takes[0].classes, rest_class)
     outcomes = run_folds([shared], {"": plan}, rest_class, progress=progress)
-    result = gather(outcomes[0, ""], range(len(shared.takes)))
+    result = gather(outcomes[0, ""], range(len(shared.folds)))
     if isinstance(result, StreamdError):
         raise result
     return result
@@ -135,7 +108,10 @@ def _backend(scheduler: str | None) -> AbstractContextManager[object]:
 
 
 def _run_fold(shared: FoldedTakes, plan: Recipe, rest_class: str | None, fold: int) -> FoldOutcome:
-    pairs = [(take, folds == fold) for take, folds in zip(shared.takes, shared.folds, strict=True)]
+    pairs = [
+        (take, folds == fold)
+        for take, folds in zip(shared.takes.recordings, shared.folds, strict=True)
+    ]
     tested = tuple(k for k, (_, held) in enumerate(pairs) if held.any())
     # What is held out becomes a gap, so that no window or statistic of the training sees it.
     others = [
@@ -151,8 +127,9 @@ def _run_fold(shared: FoldedTakes, plan: Recipe, rest_class: str | None, fold: i
     ]
     ignored, ignored_tested = shared.split_ignored(fold)
     try:
-        with suppress_logs():
-            model = fit(plan, "fold", within_limit(plan, others), rest_class, ignored)
+        findings = Findings()  # Every fold would have the same to say.
+        takes = TakeSet(tuple(within_limit(plan, others, findings)), tuple(ignored))
+        model = fit(plan, "fold", takes, rest_class, findings)
         traces = tuple(trace(model, pairs[k][0], model.classes, pairs[k][1]) for k in tested)
         ignored_traces = tuple(trace_ignored(model, ignored_tested))
     except StreamdError as error:

@@ -10,6 +10,7 @@ from streamd._support.files import PathLike
 from streamd.core.arrays import Flags, Floats, Ints
 from streamd.core.decision import STATE_CODES, State
 from streamd.core.errors import StreamdError
+from streamd.core.findings import logged_findings
 from streamd.evaluation.contractions import Scoring
 from streamd.evaluation.hand import MovementScores, score_hand
 from streamd.evaluation.joints import JointScores, mean_of, score_joints
@@ -17,9 +18,9 @@ from streamd.evaluation.traces import STOPPED, Trace, trace
 from streamd.model import Model
 from streamd.model.model import require_model
 from streamd.recordings import UNLABELLED, Recording
-from streamd.recordings.labels import distinct, relabelled
+from streamd.recordings.labels import distinct
 from streamd.recordings.subjects import classes_in
-from streamd.training.takes import Takes, as_recordings, with_channels
+from streamd.training.takes import Takes, as_ignored, as_recordings, with_channels
 from streamd.training.targets import for_model
 
 if TYPE_CHECKING:
@@ -161,19 +162,15 @@ def evaluate(model: Model, recordings: Takes, *, ignore: Takes = ()) -> Scores:
     Returns:
         The figures over all the recordings together.
     """
-    takes = with_channels(as_recordings(recordings), require_model(model, "An evaluation").spec)
-    return score(model, *trace_all(model, takes), trace_ignored(model, as_ignored(ignore)))
-
-
-def as_ignored(given: Takes) -> list[Recording]:
-    """The recordings without their labels. There may be none."""
-    if isinstance(given, list | tuple) and not given:
-        return []
-    return [relabelled(take, ()) for take in as_recordings(given)]
+    spec = require_model(model, "An evaluation").spec
+    with logged_findings() as findings:
+        takes = with_channels(as_recordings(recordings), spec, findings)
+        ignored = with_channels(as_ignored(ignore), spec, findings)
+    return score(model, *trace_all(model, takes), trace_ignored(model, ignored))
 
 
 def trace_ignored(model: Model, takes: Sequence[Recording]) -> list[Trace]:
-    traces = [trace(model, take, model.classes) for take in with_channels(takes, model.spec)]
+    traces = [trace(model, take, model.classes) for take in takes]
     if traces and not any(len(each.ends) for each in traces):
         raise StreamdError(
             "The takes to ignore are too short for one decision; record half a minute of each "

@@ -11,6 +11,7 @@ from streamd.core.errors import StreamdError
 from streamd.evaluation.folds import repetition_folds, take_folds
 from streamd.evaluation.traces import find_repetitions
 from streamd.recordings import Recording
+from streamd.training.takes import TakeSet
 from streamd.training.window_folds import NO_FOLD
 
 HELD_OUT = ("repetition", "take", "session", "subject")
@@ -19,18 +20,19 @@ _USUAL_FOLDS = 4
 
 @dataclass(frozen=True)
 class FoldedTakes:
-    """Aligned takes, with the fold of each of their samples."""
+    """Takes with the fold of each of their samples."""
 
-    takes: list[Recording]
+    takes: TakeSet
     folds: list[Ints]
     count: int
-    ignored: tuple[Recording, ...] = ()
-    """Ordinary activity. Each fold holds out another stretch of every one of these."""
 
     def split_ignored(self, fold: int) -> tuple[list[Recording], list[Recording]]:
-        """The stretches of ordinary activity to train on, and those to test on."""
+        """The stretches of ordinary activity to train on, and those to test on.
+
+        Each fold holds out another stretch of every such take.
+        """
         trained, tested = [], []
-        for take in self.ignored:
+        for take in self.takes.ignored:
             start, stop = (k * len(take) // self.count for k in (fold, fold + 1))
             trained += [part for part in (take[:start], take[stop:]) if len(part)]
             tested.append(take[start:stop])
@@ -47,14 +49,15 @@ def require_named(takes: Sequence[Recording], field: str, purpose: str) -> None:
         )
 
 
-def split_aligned(takes: list[Recording], by: str, count: int | None) -> FoldedTakes:
+def split(take_set: TakeSet, by: str = "repetition", count: int | None = None) -> FoldedTakes:
     """Into `count` folds.
 
     By default there is one for each session or subject, and otherwise as many up to four as the
     scarcest class can fill.
     """
     if by in ("session", "subject"):
-        return _leave_groups_out(takes, by, count)
+        return _leave_groups_out(take_set, by, count)
+    takes = take_set.recordings
     runs = [find_repetitions(take.labels) for take in takes]
     owners = np.repeat(np.arange(len(takes)), [len(own.classes) for own in runs])
     classes = np.concatenate([own.classes for own in runs])
@@ -64,7 +67,7 @@ def split_aligned(takes: list[Recording], by: str, count: int | None) -> FoldedT
     count = _fillable_count(takes[0].classes, classes, units, by, count)
     if holds_whole_takes:
         contents = [classes[units == group] for group in range(groups.max() + 1)]
-        shared = _whole_takes(takes, take_folds(contents, count)[groups], count)
+        shared = _whole_takes(take_set, take_folds(contents, count)[groups], count)
         _require_each_class_trained(shared, by)
         return shared
     of_runs = repetition_folds(classes, count)
@@ -72,7 +75,7 @@ def split_aligned(takes: list[Recording], by: str, count: int | None) -> FoldedT
     for k, own in enumerate(runs):
         for start, stop, fold in zip(own.starts, own.stops, of_runs[owners == k], strict=True):
             folds[k][start:stop] = fold
-    return FoldedTakes(takes, folds, count)
+    return FoldedTakes(take_set, folds, count)
 
 
 def _fillable_count(
@@ -89,7 +92,8 @@ def _fillable_count(
     return count
 
 
-def _leave_groups_out(takes: list[Recording], by: str, count: int | None) -> FoldedTakes:
+def _leave_groups_out(take_set: TakeSet, by: str, count: int | None) -> FoldedTakes:
+    takes = take_set.recordings
     require_named(takes, by, f"Holding out each {by}")
     groups = _groups(takes, by)
     supply = int(groups.max()) + 1
@@ -100,7 +104,7 @@ def _leave_groups_out(takes: list[Recording], by: str, count: int | None) -> Fol
         )
     if (count := count or supply) > supply:
         raise StreamdError(f"There are only {supply} {by}s for {count} folds; lower --folds.")
-    shared = _whole_takes(takes, groups * count // supply, count)
+    shared = _whole_takes(take_set, groups * count // supply, count)
     if by == "session":  # A class that one subject alone has spoils only that subject's fold.
         _require_each_class_trained(shared, by)
     return shared
@@ -121,21 +125,21 @@ def _groups(takes: Sequence[Recording], *fields: str) -> Ints:
     return np.array([numbers[key] for key in keys])
 
 
-def _whole_takes(takes: list[Recording], of_takes: Ints, count: int) -> FoldedTakes:
+def _whole_takes(take_set: TakeSet, of_takes: Ints, count: int) -> FoldedTakes:
     """A take with no labels is in no fold."""
     folds: list[Ints] = [
         np.full(len(take), fold if (take.labels >= 0).any() else NO_FOLD)
-        for take, fold in zip(takes, of_takes, strict=True)
+        for take, fold in zip(take_set.recordings, of_takes, strict=True)
     ]
-    return FoldedTakes(takes, folds, count)
+    return FoldedTakes(take_set, folds, count)
 
 
 def _require_each_class_trained(shared: FoldedTakes, by: str) -> None:
-    holders: list[set[int]] = [set() for _ in shared.takes[0].classes]
-    for take, folds in zip(shared.takes, shared.folds, strict=True):
+    holders: list[set[int]] = [set() for _ in shared.takes.classes]
+    for take, folds in zip(shared.takes.recordings, shared.folds, strict=True):
         for k in np.unique(take.labels[take.labels >= 0]):
             holders[k].add(int(folds[0]))
-    for name, folds_with_it in zip(shared.takes[0].classes, holders, strict=True):
+    for name, folds_with_it in zip(shared.takes.classes, holders, strict=True):
         if len(folds_with_it) < 2:
             other = "change --folds" if by == "repetition" else "use --by repetition"
             raise StreamdError(

@@ -6,27 +6,26 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from streamd._support.argument_checks import is_whole, scalar, shown, whole_number
-from streamd._support.suppress_logs import prefix_logs
 from streamd.core.errors import StreamdError
+from streamd.core.findings import logged_findings
 from streamd.core.stream import describe_channels
-from streamd.decoders.regression import Regression
 from streamd.evaluation.comparison import Comparison, rank
 from streamd.evaluation.cross_validation import FoldOutcome, gather, run_folds
 from streamd.evaluation.metrics import Scores
-from streamd.evaluation.splits import HELD_OUT, FoldedTakes, require_named, split_aligned
-from streamd.model.recipe import Recipe
-from streamd.model.recipe_loading import RecipeLike, load_recipe, recipe_name
+from streamd.evaluation.splits import HELD_OUT, FoldedTakes, require_named, split
+from streamd.recipes.loading import RecipeLike, load_recipe, recipe_name
+from streamd.recipes.recipe import Recipe
 from streamd.recordings import Recording
 from streamd.recordings.subjects import classes_in, is_from, subjects_of, suspect_several_people
-from streamd.training.channel_check import warn_of_bad_channels
+from streamd.training.channel_check import check_channels
 from streamd.training.fitting import find_rest
 from streamd.training.takes import (
     Takes,
+    TakeSet,
     as_recordings,
     check_classes,
-    conform_all,
-    join,
-    unbroken_signals,
+    in_unit_of,
+    with_channels,
 )
 
 USUAL_RECIPES = ("responsive", "standard", "standard-mlp", "hudgins")
@@ -84,14 +83,16 @@ def compare(
     if not (is_whole(jobs) and scalar(jobs) == -1):
         whole_number(jobs, "The number of jobs", 1, _MAX_COUNT)
     plans = {name: load_recipe(r, settings, layout=layout) for name, r in _named(recipes).items()}
-    if any(isinstance(plan.decoder, Regression) for plan in plans.values()):
+    if any(plan.decoder.target_dead_band is not None for plan in plans.values()):
         raise StreamdError(
             "A comparison ranks recipes by their labels; score regression with `streamd evaluate "
             "--cross-validate`."
         )
     is_raw = any(plan.signal == "raw" for plan in plans.values())
     design = _design(as_recordings(recordings), str(by), count, is_raw)
-    find_rest(classes_in([t for shared in design.splits for t in shared.takes]), rest_class)
+    with logged_findings() as findings:
+        takes = [take for shared in design.splits for take in shared.takes.recordings]
+        find_rest(classes_in(takes), rest_class, findings)
     for note in design.notes:
         _log.warning("%s", note)
     outcomes = run_folds(design.splits, plans, rest_class, int(jobs), scheduler, progress)
@@ -179,12 +180,12 @@ def _split_within(
 ) -> None:
     for subject, own in groups.items():
         try:
-            with prefix_logs(f"Subject {subject}: " if subject else ""):
-                takes = join(own)
-                check_classes(takes[0].classes)
-                shared = split_aligned(takes, by, count)
+            with logged_findings(f"Subject {subject}: " if subject else "") as findings:
+                takes = TakeSet.of(own, findings)
+                check_classes(takes.classes)
+                shared = split(takes, by, count)
                 if design.is_raw:
-                    warn_of_bad_channels(takes[0].spec, list(unbroken_signals(takes)))
+                    check_channels(takes, findings)
         except StreamdError as error:
             design.failures[subject] = error
         else:
@@ -201,22 +202,23 @@ def _split_across(
     kept: list[Recording] = []
     for subject, own in groups.items():
         try:
-            with prefix_logs(f"Subject {subject}: "):
-                takes = conform_all(own, usual.spec)
-                if not classes_in(takes):
+            with logged_findings(f"Subject {subject}: ") as findings:
+                conformed = in_unit_of(with_channels(own, usual.spec, findings), usual.spec)
+                if not classes_in(conformed):
                     check_classes(())
                 if design.is_raw:
-                    warn_of_bad_channels(usual.spec, list(unbroken_signals(takes)))
+                    check_channels(TakeSet(conformed), findings)
         except StreamdError as error:
             design.failures[subject] = error
         else:
             design.split_of[subject] = 0
-            kept += takes
+            kept += conformed
     if design.failures and len(design.split_of) < 2:
         return
-    takes = join(kept)
-    check_classes(takes[0].classes)
-    design.splits.append(split_aligned(takes, "subject", count))
+    with logged_findings() as findings:
+        takes = TakeSet.of(kept, findings)
+    check_classes(takes.classes)
+    design.splits.append(split(takes, "subject", count))
 
 
 def _pooling_note(subject: str | None, takes: list[Recording]) -> str | None:
@@ -256,7 +258,7 @@ def _score_subjects(
             if subject in design.failures:
                 errors[name][subject] = design.failures[subject]
                 continue
-            takes = design.splits[k := design.split_of[subject]].takes
+            takes = design.splits[k := design.split_of[subject]].takes.recordings
             own = {i for i, take in enumerate(takes) if is_from(take, subject or "")}
             result = gather(outcomes[k, name], own)
             if isinstance(result, StreamdError):

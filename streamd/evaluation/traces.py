@@ -14,7 +14,7 @@ from streamd.recordings import UNLABELLED, Recording
 from streamd.recordings.labels import renumbering, run_starts
 from streamd.recordings.recording import positions_of
 from streamd.training.feature_rows import centre_positions
-from streamd.training.takes import in_unit, with_channels
+from streamd.training.takes import in_unit
 from streamd.training.targets import targets_at
 
 STOPPED = -1
@@ -96,8 +96,10 @@ def _tabulate(model: Model, take: Recording, classes: tuple[str, ...]) -> np.rec
 def trace(
     model: Model, take: Recording, classes: tuple[str, ...], tested: Flags | None = None
 ) -> Trace:
-    """`classes` begins with the model's. `tested` marks the rows that count, if not all do."""
-    (take,) = with_channels([take], model.spec)
+    """The take has the model's channels, and `classes` begins with the model's.
+
+    `tested` marks the rows that count, if not all do.
+    """
     decisions = _tabulate(model, take, classes)
     ends = decisions.end.copy()  # It is searched often, which needs it contiguous.
     centres = centre_positions(ends, model.front_end, model.decoder.context[1])

@@ -7,7 +7,7 @@ import numpy as np
 from msgspec import Meta
 
 from streamd.core import limits
-from streamd.core.arrays import Floats, Ints
+from streamd.core.arrays import Flags, Floats, Ints
 from streamd.core.records import NonNegative, Positive, Record, require, require_array
 from streamd.dsp.health_checks import HealthChecks, Limits
 from streamd.dsp.ring import Ring
@@ -16,8 +16,8 @@ from streamd.feature_extraction.feature import Feature
 from streamd.quality.electrode_limits import ElectrodeLimits
 from streamd.quality.envelope_checks import EnvelopeChecks, EnvelopeLimits
 from streamd.quality.gap_bridging import repeat_samples
-from streamd.quality.interference import InterferenceChecks, min_window_samples
-from streamd.quality.interference_limits import InterferenceLimits
+from streamd.quality.interference import InterferenceChecks
+from streamd.quality.interference_limits import InterferenceLimits, assumed_limits
 
 _MAX_SECTIONS = 512
 Signal = Literal["raw", "envelope"]
@@ -69,7 +69,7 @@ class FrontEnd(Record, frozen=True):
     electrodes: ElectrodeLimits | None = None
     """Without them, only levels are checked."""
     interference: InterferenceLimits | None = None
-    """With them, interference is a fault, and the hum is continued through short gaps."""
+    """Without them, limits are assumed that suit most set-ups."""
     envelope: EnvelopeLimits | None = None
     """With them, the channels carry envelopes and not raw signal."""
 
@@ -95,10 +95,6 @@ class FrontEnd(Record, frozen=True):
             for values in self.interference.arrays:
                 require_array("a limit for interference", values, count)
                 require((values >= 0).all(), "a limit for interference is negative")
-            require(
-                self.window_samples >= min_window_samples(self.rate_hz, self.hop_samples),
-                "the window is too short to detect interference",
-            )
         if self.envelope:
             self.envelope.check(count)
             require(not (self.sos.size or self.vmd), "an envelope is filtered")
@@ -125,6 +121,12 @@ class FrontEnd(Record, frozen=True):
                 response[lines.start + line] = slope
         return response
 
+    def never_negative(self) -> Flags:
+        """For each value in a row."""
+        layout = self.layout()
+        sizes = [(lines.stop - lines.start) * self.input_count for _, lines in layout]
+        return np.repeat([not feature.signed for feature, _ in layout], sizes)
+
     def health_checks(self) -> HealthChecks:
         """New live checks against these limits."""
         zeros = np.zeros(len(self.channels))
@@ -133,19 +135,22 @@ class FrontEnd(Record, frozen=True):
         limits = Limits(self.lowest_level, self.highest_level, *more.arrays)
         return HealthChecks(self.rate_hz, more.mains_hz, limits)
 
-    def window_checks(self, ring: Ring, faults: Ints) -> InterferenceChecks | EnvelopeChecks | None:
-        """New live checks of the ring, if it has limits for them."""
+    def window_checks(self, ring: Ring, faults: Ints) -> InterferenceChecks | EnvelopeChecks:
+        """New live checks of the ring."""
         if self.envelope:
             return EnvelopeChecks(self.envelope, self.hop_s, ring, faults)
-        if not self.interference:
-            return None
         return InterferenceChecks(
-            self.interference, self.rate_hz, self.hop_samples, self.sos, ring, faults
+            self.interference or assumed_limits(self.resting_rms),
+            self.rate_hz,
+            self.hop_samples,
+            self.sos,
+            ring,
+            faults,
         )
 
     def bridging_rows(self, longest_gap: int) -> int:
         """How many raw rows `bridge` needs, or 0 where a gap is filled with the last value."""
-        if not (self.interference and self.electrodes):
+        if not self.electrodes:
             return 0
         return repeat_samples(self.electrodes.mains_hz, self.rate_hz, longest_gap) + 1
 

@@ -9,7 +9,7 @@ from streamd.core.errors import StreamdError
 from streamd.core.limits import MAX_MODEL_BYTES
 
 MAGIC = b"streamd-model "
-NEWEST_FORMAT = 2
+NEWEST_FORMAT = 3
 _HEAD = re.compile(re.escape(MAGIC) + rb"(\d{1,9})\r?\n")
 
 
@@ -25,10 +25,10 @@ def stated_digest(content: bytes) -> str:
     return content[:128].split()[3].decode()
 
 
-def pack(version: int, body: bytes) -> bytes:
+def pack(body: bytes) -> bytes:
     body += b"\n"
     checksum = hashlib.sha256(body).hexdigest().encode()
-    content = b"%s%d\nsha256 %s\n%s" % (MAGIC, version, checksum, body)
+    content = b"%s%d\nsha256 %s\n%s" % (MAGIC, NEWEST_FORMAT, checksum, body)
     if len(content) > MAX_MODEL_BYTES:
         raise StreamdError(
             f"The model is larger than the {MAX_MODEL_BYTES // 2**20} MB that a model file may "

@@ -4,17 +4,17 @@ import math
 from functools import cached_property
 from typing import Any, Self
 
-from msgspec.structs import astuple, replace
+from msgspec.structs import astuple
 
 from streamd._support.files import PathLike, replacing
 from streamd.core import limits
 from streamd.core.decision import STOP
 from streamd.core.errors import StreamdError, reason
+from streamd.core.readout import SiteView
 from streamd.core.records import require, require_array
 from streamd.core.registry import UnknownPartError
 from streamd.core.stream import StreamSpec
 from streamd.core.units import Unit
-from streamd.decoders.classification import ClassificationSpec
 from streamd.model import container, formats
 
 
@@ -40,6 +40,10 @@ class Model(formats.Contents, frozen=True, eq=False, dict=True):
         if (examples := self.training.examples) is not None:
             rows = max(examples.size // (classes * width), 1)
             require_array("the examples", examples, classes, rows, width)
+        if self.relaxed is not None:
+            require_array("the relaxed amplitudes", self.relaxed, len(self.channels))
+        if self.tuning:
+            require(len(self.tuning.speed_factors) == classes, "the speeds do not fit the classes")
         self.decoder.check(self.front_end)
 
     def __repr__(self) -> str:
@@ -96,14 +100,14 @@ class Model(formats.Contents, frozen=True, eq=False, dict=True):
         return tuple(self.channels[channel] for channel in self.decoder.spare_channels)
 
     @property
+    def sites(self) -> tuple[SiteView, ...]:
+        """In direct control, the muscles that drive its joints."""
+        return self.decoder.direct_sites(self.channels)
+
+    @property
     def delay_ms(self) -> float:
         """The mean time from a change in the signal to the change in the decision."""
         return self.decoder.outputs.delay_ms
-
-    @property
-    def classification(self) -> ClassificationSpec | None:
-        """Its decoder, if that is built on a classifier."""
-        return self.decoder if isinstance(self.decoder, ClassificationSpec) else None
 
     @classmethod
     def from_content(cls, content: bytes, name: str) -> "Model":
@@ -126,24 +130,17 @@ class Model(formats.Contents, frozen=True, eq=False, dict=True):
     @cached_property
     def content(self) -> bytes:
         """The model's file."""
-        return container.pack(*formats.encode(self))
+        return container.pack(formats.encode(self))
 
     @property
     def digest(self) -> str:
         """The SHA-256 that identifies the model, as its file states it."""
         return container.stated_digest(self.content)
 
-    @cached_property
+    @property
     def untuned_digest(self) -> str:
         """The hash of this model with no speed tuned, to which its snapshots belong."""
-        if not ((spec := self.classification) and spec.speed_factors):
-            return self.digest
-        return replace(self, decoder=replace(spec, speed_factors=())).digest
-
-    def rules_in_words(self) -> list[str]:
-        """The rules of a C4.5 or PART classifier in order, and nothing for any other."""
-        spec = self.classification
-        return spec.rules_in_words(self.front_end.names()) if spec else []
+        return self.tuning.original if self.tuning else self.digest
 
     def save(self, path: PathLike) -> None:
         """Write the model file. An existing file is replaced only by a whole new one.

@@ -6,9 +6,9 @@ from typing import Literal
 import msgspec
 
 from streamd.calibration.motion_test import Rules
-from streamd.calibration.plan import USUAL_PACE, Effort, Pace
 from streamd.calibration.target_rules import TargetRules
-from streamd.decoders.direct.sites import Thresholds
+from streamd.core.readout import Thresholds
+from streamd.recipes.cues import USUAL_PACE, Effort, Pace
 
 
 class _Action(msgspec.Struct, tag_field="action", forbid_unknown_fields=True):

@@ -12,24 +12,23 @@ from streamd._support.runtime import MAX_SWAPPED_BYTES, NotStoredError
 from streamd.calibration.adapted_model import as_worn
 from streamd.calibration.folder import TakeFolder
 from streamd.calibration.joint_plans import movements_to_cue, signal_of
-from streamd.calibration.plan import Pace, Plan, find_rest
+from streamd.calibration.plan import Plan, find_rest
 from streamd.calibration.saved_result import Parent, save_adapted, save_tuned
 from streamd.client.requests import request, use_model
 from streamd.core.channel_matching import require_fit
 from streamd.core.errors import MismatchError, StreamdError
 from streamd.core.limits import MAX_MODEL_BYTES
+from streamd.core.readout import Thresholds
 from streamd.core.stream import StreamSpec, describe_channels, split_names
-from streamd.decoders.direct.sites import Thresholds
 from streamd.model import Model
-from streamd.model.speed_tuning import speed_factors, with_speed_factors
-from streamd.model.threshold_tuning import with_thresholds
+from streamd.model.tuning import speed_factors, with_speed_factors, with_thresholds
 from streamd.monitor import actions
 from streamd.monitor.daemon_watcher import DaemonWatcher
 from streamd.monitor.demo import Demonstration
 from streamd.monitor.fitting_runner import FittingRunner
 from streamd.monitor.frame import Frame
-from streamd.monitor.joint_views import site_views
 from streamd.monitor.model_folder import ModelFolder
+from streamd.recipes.cues import Pace
 
 
 class Monitor:
@@ -136,7 +135,7 @@ class Monitor:
 
     def _move_thresholds(self, model: Model, sites: Sequence[Thresholds]) -> None:
         tuned = with_thresholds(model, sites)
-        if site_views(tuned) == site_views(model):
+        if tuned.sites == model.sites:
             raise StreamdError("The running model has these thresholds already; move one first.")
         self._use_tuned(model, tuned)
 

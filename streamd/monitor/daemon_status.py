@@ -2,7 +2,8 @@
 
 from msgspec import Struct
 
-from streamd.monitor.joint_views import JointView, SiteView
+from streamd.core.readout import SiteView
+from streamd.monitor.joint_views import JointView
 
 
 class RunningModel(Struct, frozen=True):

@@ -22,11 +22,11 @@ from streamd.core.readout import Readout
 from streamd.core.stream import Chunk, StreamSpec
 from streamd.feature_extraction.front_end import Signal
 from streamd.model import Model
-from streamd.model.speed_tuning import speed_factors
+from streamd.model.tuning import speed_factors
 from streamd.monitor.alerts import Absence, Situation, describe, describe_absence
 from streamd.monitor.daemon_status import ChannelFault, DaemonStatus
 from streamd.monitor.frame import Command, ElectrodeRow, Frame, History
-from streamd.monitor.joint_views import joint_views, site_views
+from streamd.monitor.joint_views import joint_views
 from streamd.monitor.other_daemons import other_daemons
 from streamd.monitor.recent_interference import RecentInterference
 from streamd.monitor.rejections import UNCLEAR_S, UNRECOGNISED_S, is_mostly_rejected
@@ -127,7 +127,7 @@ class DaemonWatcher:
                 factors = speed_factors(model)
                 status = replace(status, rest_class=model.rest_class, speed_factors=factors)
             if model and status.model and status.model.hash == model.digest:  # Not so in a swap.
-                status = replace(status, joints=joint_views(model), sites=site_views(model))
+                status = replace(status, joints=joint_views(model), sites=model.sites)
             return Frame(
                 self.name,
                 alert,

@@ -3,10 +3,8 @@
 from collections import deque
 
 from streamd.calibration.target_test import Scene
+from streamd.core.output_spec import movement_of
 from streamd.core.readout import Readout
-from streamd.decoders.direct import TwoSiteSpec
-from streamd.decoders.direct.decoder import movement_of
-from streamd.decoders.simultaneous import SimultaneousSpec
 from streamd.emulators.wearer import Wearer
 from streamd.model import Model
 from streamd.model.joints import AT_ONCE
@@ -23,7 +21,7 @@ class Player:
     """Time is passed in. It knows nothing that the page does not show."""
 
     def __init__(self, wearer: Wearer, model: Model) -> None:
-        self._wearer, self._spec = wearer, model.decoder
+        self._wearer, self._spec, self._sites = wearer, model.decoder, model.sites
         self._moving: dict[int, int] = {}  # The way of each joint that it is moving.
         self._script: deque[tuple[float, str | None]] = deque()  # Until when to do what.
 
@@ -58,8 +56,7 @@ class Player:
             self._moving = {}
         else:
             first = sorted(needed, key=lambda joint: not (readout and joint == readout.joint))
-            at_once = 2 if isinstance(self._spec, SimultaneousSpec) else 1
-            self._moving = {joint: needed[joint] for joint in first[:at_once]}
+            self._moving = {joint: needed[joint] for joint in first[: self._spec.joints_at_once]}
         if before and not self._moving:
             self._script.append((now_s + _SETTLE_S, None))
         names = [self._movement(joint, way, readout, now_s) for joint, way in self._moving.items()]
@@ -70,10 +67,10 @@ class Player:
     def _movement(self, joint: int, way: int, readout: Readout | None, now_s: float) -> str | None:
         """With direct control it may first have to switch joints, or reverse its one site."""
         spec, classes = self._spec, self._spec.outputs.classes
-        if not (isinstance(spec, TwoSiteSpec) and readout):
+        if not (self._sites and readout):
             movement = movement_of(spec.outputs, joint, way)
             return None if movement is None else classes[movement]
-        muscles = [classes[site.movement] for site in spec.sites]
+        muscles = [site.movement for site in self._sites]
         if joint == readout.joint and way in readout.ways:
             return muscles[readout.ways.index(way)]
         self._moving = {}

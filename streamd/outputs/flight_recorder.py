@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from streamd import __version__
 from streamd.core.arrays import Samples
 from streamd.core.decision import Message
 from streamd.core.errors import StreamdError, reason
 from streamd.core.stream import StreamSpec
+from streamd.core.version import __version__
 from streamd.outputs.background import Background
 from streamd.outputs.jsonl import write_fully
 from streamd.recordings import flight

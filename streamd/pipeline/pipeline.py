@@ -7,23 +7,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from streamd import __version__
 from streamd._support.state import Stateful
+from streamd.control.evidence import Intent
+from streamd.control.gate import Gate, assumed_relaxed
+from streamd.control.latch import MAX_PAUSE_S, Latch
 from streamd.core.arrays import Floats
 from streamd.core.decision import STOP, Decision, State, new_decision, stopped
 from streamd.core.errors import MismatchError, PartError, StreamdError
 from streamd.core.stream import count_channels
 from streamd.core.units import as_unit, conversion
-from streamd.decoders.guard import start_decoder
-from streamd.decoders.protocol import FollowsLevels, Frame, Intent, JointIntent, Levels
+from streamd.core.version import __version__
 from streamd.dsp.health_checks import block_samples
 from streamd.dsp.intake import convert
 from streamd.dsp.jit import bound
+from streamd.model.decoder import FollowsLevels, Frame, Levels
 from streamd.model.model import Model, require_model
 from streamd.pipeline import snapshots
-from streamd.pipeline.latch import MAX_PAUSE_S, Latch
+from streamd.pipeline.decoding import Decoding
 from streamd.pipeline.snapshots import Snapshot
-from streamd.pipeline.start_guard import StartGuard
 from streamd.pipeline.status import PipelineStatus
 from streamd.pipeline.windows import WindowStream
 
@@ -48,9 +49,8 @@ class Pipeline(Stateful):
 
     _STATE = (
         *("_stream", "_latch", "_invalid_hops", "_failed_hops"),
-        *("_long_gaps", "_fault_reason", "_after_stop", "learning", "_guard"),
+        *("_long_gaps", "_fault_reason", "_after_stop", "learning", "_gate", "_policy"),
     )
-    _OPTIONAL = ("_guard",)
 
     def __init__(self, model: Model, unit: str | None = None, *, start: int = 0) -> None:
         if not (isinstance(start, int | np.integer) and start >= 0):
@@ -66,11 +66,12 @@ class Pipeline(Stateful):
         self._frame = Frame(
             stream.bank.row, stream.bank.envelope, stream.health.left_out, front_end.hop_s
         )
-        self._decoder = start_decoder(spec, self._frame)
+        self._decoding = Decoding(spec, self._frame)
+        self._decoder, self._policy = self._decoding.decoder, self._decoding.policy
+        self._speed_factors = model.tuning.speed_factors if model.tuning else ()
         self._classes, self._rest = spec.outputs.classes, spec.outputs.rest_index
         self._directions, self._still = spec.outputs.directions, spec.outputs.still
         self._latch = Latch(front_end.hop_s, self._rest)
-        self._guard = StartGuard(stream, front_end)
         self._max_pause_samples = MAX_PAUSE_S * model.rate
         self._context_windows = sum(spec.context) + 1
         # Health is judged once a block, so a fault holds at least until the next verdict.
@@ -78,6 +79,8 @@ class Pipeline(Stateful):
             front_end.window_hops + self._context_windows - 1,
             -(-block_samples(model.rate) // front_end.hop_samples),
         )
+        relaxed = assumed_relaxed(front_end, self._rest) if model.relaxed is None else model.relaxed
+        self._gate = Gate(front_end, relaxed, self._hops_seen, stream.ring, stream.health.left_out)
         self._no_intent = Intent(self._rest or 0, None, (0.0,) * len(self._classes), 0.0)
         # Decisions still to come that rest on a faulty hop, and on one where a part failed.
         self._invalid_hops = self._failed_hops = 0
@@ -109,17 +112,15 @@ class Pipeline(Stateful):
     def restore(self, snapshot: bytes) -> None:
         """Go on exactly as the pipeline would have that made a snapshot. An error changes nothing.
 
-        If the snapshot is `learnt_only` or from another release, only what was learnt is restored.
-        Any movement under way then ends, as after a fault.
+        If the snapshot is `learnt_only`, any movement under way ends, as after a fault.
 
         Args:
             snapshot: What `snapshot` returned.
         """
         state = snapshots.decode(snapshot, self.model)
-        stream = state.stream if state.release == __version__ else None
         before = self._decoder.snapshot(), self._encode_state()
         try:
-            self._take_state(state.decoder, stream)
+            self._take_state(state.decoder, state.stream)
         except (ValueError, PartError) as error:
             self._take_state(*before)
             raise snapshots.damaged(error) from error
@@ -173,13 +174,14 @@ class Pipeline(Stateful):
                 self._fault_reason = stream.health.fault_reason or "too many samples are being lost"
                 stream.health.fault_reason = ""
                 self._interrupt()
+            self._gate.measure()
             intent = self._step()
             if stream.windows >= self._context_windows:
                 decisions.append(self._decide(intent))
                 stream.end_pause()
             if self._invalid_hops:
                 self._invalid_hops -= 1
-                self._decoder.reset()
+                self._decoding.reset()
         return decisions
 
     def gap(self, lost_samples: int | None) -> None:
@@ -217,20 +219,21 @@ class Pipeline(Stateful):
         elif self._stream.windows:
             self._interrupt()
         else:
-            self._decoder.reset()
+            self._decoding.reset()
         self._follow_levels()
 
     def _follow_levels(self) -> None:
         if self._leveller and (levels := self._leveller.levels) and levels is not self._levels:
             self._levels = levels
             self._stream.health.follow(*levels)
+            self._gate.follow(levels.resting)
 
     def _interrupt(self, is_pause: bool = False) -> None:
         if is_pause:
             self._latch.pause()
         else:
             self._latch.engage()
-        self._decoder.reset()
+        self._decoding.reset()
         self._frame.after_stop = True
 
     def _step(self) -> Intent:
@@ -238,7 +241,7 @@ class Pipeline(Stateful):
         try:
             if failure := self._stream.bank.failure:
                 raise failure
-            intent = self._decoder.step()
+            intent = self._decoding.step()
         except PartError as error:
             if not (self._is_failure_logged or self._invalid_hops):  # Bad signal explains itself.
                 _log.error("The label is stop because %s.", error.phrase)
@@ -251,14 +254,12 @@ class Pipeline(Stateful):
         return self._no_intent if self._failed_hops else intent
 
     def _decide(self, intent: Intent) -> Decision:
-        predicted, command, probabilities, speed = intent
+        predicted, command, probabilities, speed, _ = passed = self._through_gate(intent)
         confidence = probabilities[predicted]
         is_valid = not self._invalid_hops and confidence > 0  # False for NaN, and for no intent.
-        is_start = command not in (None, self._rest, self._latch.under_way)
-        if is_start and self._rest is not None and self._guard.withholds():
-            command = None
         state = self._latch.judge(is_valid, predicted, command)
-        self._frame.after_stop = is_stopped = state is not _OK
+        is_stopped, is_gated = state is not _OK, command != intent.command
+        self._frame.after_stop = is_stopped or (is_gated and command is not None)
         decision = new_decision(
             self._stream.position,
             self._classes[predicted],
@@ -267,7 +268,7 @@ class Pipeline(Stateful):
             probabilities,
             0.0 if command == self._rest else speed,
             state,
-            self._velocities(intent) if self._still else (),
+            self._velocities(passed) if self._still else (),
         )
         if self._failed_hops and not self._invalid_hops:
             return stopped(decision, State.DECODING_FAILED)
@@ -275,17 +276,29 @@ class Pipeline(Stateful):
             return stopped(decision, state)
         if command is None:
             return stopped(decision, State.REJECTED)
-        if self.learning:
+        if self.learning and not is_gated:
             self._decoder.learn(intent)
             if self._leveller:
                 self._follow_levels()
         return decision
 
+    def _through_gate(self, intent: Intent) -> Intent:
+        """What is left of an intent after the gate, at its tuned speed."""
+        command, gate, stream = intent.command, self._gate, self._stream
+        if command is None or command == self._rest:
+            return intent
+        if gate.has_relaxed():
+            return intent._replace(command=self._rest)
+        is_start = command != self._latch.under_way and self._rest is not None
+        if is_start and gate.doubts_start(stream.position, stream.since_bridged):
+            return intent._replace(command=None)
+        return _at_speed(intent, self._speed_factors[command]) if self._speed_factors else intent
+
     def _velocities(self, intent: Intent) -> tuple[float, ...]:
         if intent.command is None or intent.command == self._rest:
             return self._still
         ways = self._directions[intent.command]
-        if isinstance(intent, JointIntent):
+        if intent.velocities is not None:
             if not self._latch.is_engaged:
                 return intent.velocities
             # A pause spares the commanded movement, and no other joint.
@@ -318,3 +331,12 @@ class Pipeline(Stateful):
         elif rows.dtype is not _DOUBLES or not (rows.flags.c_contiguous and rows.flags.aligned):
             rows = rows.astype(np.float64, order="C")
         return rows
+
+
+def _at_speed(intent: Intent, factor: float) -> Intent:
+    """The joints keep their proportions, and none passes full speed."""
+    velocities, speed = intent.velocities, min(factor * intent.speed, 1.0)
+    if velocities:
+        factor /= max(factor * max(intent.speed, *map(abs, velocities)), 1.0)
+        velocities = tuple(factor * velocity for velocity in velocities)
+    return intent._replace(speed=speed, velocities=velocities)

@@ -5,14 +5,16 @@ It is a line with the format version, a CRC-32 (32 bits, little-endian) and a Me
 
 import re
 import zlib
+from contextlib import suppress
 
 import msgspec
 from msgspec.structs import replace
 
 from streamd.core.errors import StreamdError, reason
 from streamd.model.model import Model
+from streamd.model.tuning import with_decoder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _HEAD = re.compile(rb"streamd-snapshot ([1-9]\d{0,8})\n")
 
 
@@ -20,10 +22,10 @@ class Snapshot(msgspec.Struct, frozen=True):
     model: str
     """The hash of the model that it belongs to, with no speed tuned."""
     decoder: bytes
-    """The decoder's own snapshot, with what it has learnt. Every later release reads it."""
+    """The decoder's own snapshot, with what it has learnt."""
     release: str
     stream: bytes | None
-    """The filters, the window and the latch, which only that `release` reads."""
+    """The filters, the window and the control, unless it keeps only what was learnt."""
 
 
 def encode(snapshot: Snapshot) -> bytes:
@@ -44,7 +46,9 @@ def decode(content: bytes, model: Model) -> Snapshot:
         if checksum != _checksum(body):
             raise ValueError("its checksum is wrong")
         snapshot = msgspec.msgpack.decode(body, type=Snapshot)
-    except (ValueError, RecursionError) as error:
+        if int(head[1]) == 1 and snapshot.stream:
+            snapshot = replace(snapshot, stream=_stream_from_1(snapshot.stream, snapshot.decoder))
+    except (ValueError, TypeError, RecursionError) as error:
         raise damaged(error) from error
     if snapshot.model not in (model.digest, model.untuned_digest):
         raise StreamdError(
@@ -52,6 +56,19 @@ def decode(content: bytes, model: Model) -> Snapshot:
             "restore it into a pipeline of its own model."
         )
     return snapshot
+
+
+def _stream_from_1(stream: bytes, decoder: bytes) -> bytes:
+    """In format 1 the gate had another name, and a policy's state was its decoder's."""
+    state = msgspec.msgpack.decode(stream, type=dict)
+    state["_gate"] = state.pop("_guard", None)
+    with suppress(ValueError):  # A plug-in's bytes may be anything.
+        match msgspec.msgpack.decode(decoder):
+            case {"moment": {"course": course}, "drift": _}:
+                state["_policy"] = {"course": course}
+            case {"votes": [votes, moving, gain], "arrays": _}:
+                state["_policy"] = {"_votes": votes, "_moving": moving, "_gain": gain}
+    return msgspec.msgpack.encode(state)
 
 
 def damaged(error: Exception) -> StreamdError:
@@ -63,7 +80,7 @@ def adapted_model(model: Model, content: bytes) -> Model:
     if not model.decoder.adapts:
         raise StreamdError("This model does not adapt; train one with the recipe wearable.")
     try:
-        return replace(model, decoder=model.decoder.with_learnt(decode(content, model).decoder))
+        return with_decoder(model, model.decoder.with_learnt(decode(content, model).decoder))
     except ValueError as error:
         raise damaged(error) from error
 

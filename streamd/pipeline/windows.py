@@ -60,7 +60,7 @@ class WindowStream(Stateful):
         self._intake = Intake(
             front_end.sos, ring, checks, front_end.bridging_rows(self._max_bridged)
         )
-        self._ring, self._latest = ring, checks.latest
+        self.ring, self._latest = ring, checks.latest
         self.health = Health(
             front_end.channels,
             spare,
@@ -94,11 +94,6 @@ class WindowStream(Stateful):
     def rows_to_hop(self) -> int:
         """After this many more rows, a stream started afresh would have its windows in step."""
         return (self._until_window - self._missing - self._window) % self._hop
-
-    @property
-    def window(self) -> Floats:
-        """The latest filtered signal, of shape (channels, samples)."""
-        return self._ring.window
 
     @property
     def since_bridged(self) -> float:

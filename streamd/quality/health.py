@@ -35,7 +35,7 @@ class Health(Stateful):
         window_hops: int,
         intake: Intake,
         checks: HealthChecks,
-        interference: InterferenceChecks | EnvelopeChecks | None,
+        interference: InterferenceChecks | EnvelopeChecks,
     ) -> None:
         self._channels, self._intake, self._checks = channels, intake, checks
         self._interference, self._window_hops = interference, window_hops
@@ -66,8 +66,7 @@ class Health(Stateful):
     def follow(self, resting: Floats, gain: float) -> None:
         """Widen the limits for amplitudes that have drifted to multiples of those in training."""
         self._checks.widen(np.minimum(resting, 1.0), max(gain, 1.0))
-        if self._interference:
-            self._interference.expect_rest(np.maximum(resting, 1.0) ** 2)
+        self._interference.expect_rest(np.maximum(resting, 1.0) ** 2)
 
     def restart(self) -> None:
         self._dropout.left_out, self.suspects, self.left_out[:] = {}, {}, 0
@@ -75,7 +74,7 @@ class Health(Stateful):
 
     def end_hop(self, fresh: bool) -> bool:
         """Whether the hop can be decoded. `fresh` says that the whole window is new."""
-        has_interference = self._interference and self._interference.update(fresh)
+        has_interference = self._interference.update(fresh)
         if not (has_interference or self._intake.found or self.suspects):
             return True
         faults, self._hops = self._faults(), self._hops + 1

@@ -15,7 +15,6 @@ from streamd.dsp.interference_measures import (
     BLOCK_S,
     BRIEF_PERIODICITY,
     LASTING_PERIODICITY,
-    MAX_LAG_S,
     PEAK,
     POWER,
     ROUGHNESS,
@@ -26,6 +25,7 @@ from streamd.dsp.jit import bound, helper, kernel
 from streamd.dsp.likeness import measure_likeness
 from streamd.dsp.ring import Ring
 from streamd.quality.interference_limits import InterferenceLimits
+from streamd.quality.watched_signal import WatchedSignal, compared_samples
 
 # The bits of a channel's faults, after those of `dsp.health_checks`.
 PERIODIC, NOISE, SPIKE, TUG, DUPLICATE = 32, 64, 128, 256, 512
@@ -61,11 +61,6 @@ _RINGING, _HUM_SHARE, _RECENT_POWER, _RECENT_SLOPE, _MUSCLE_RINGING = range(5)
 _ROUGH_S, _VERY_ROUGH_S, _ALIKE_S, _HEALTHY_S, _SPIKELESS_S, _ROWS = range(5, 11)
 
 
-def min_window_samples(rate_hz: float, hop: int) -> int:
-    """The shortest window that holds a hop's blocks and all that they are compared with."""
-    return math.ceil(max(hop, BLOCK_S * rate_hz) + MAX_LAG_S * rate_hz)
-
-
 def ringing_kept(sos: Floats, samples: float) -> float:
     """The share of the power of a filter's slowest ringing that is left after so many samples."""
     radius = max((np.abs(np.roots(section[3:])).max() for section in sos), default=0.0)
@@ -75,7 +70,7 @@ def ringing_kept(sos: Floats, samples: float) -> float:
 class InterferenceChecks(Stateful):
     """Judges the newest hop in the ring, and adds what it finds to each channel's `faults`."""
 
-    _STATE = ("_measures", "_memory", "_active_s")
+    _STATE = ("_signal", "_measures", "_memory", "_active_s")
 
     def __init__(
         self,
@@ -86,19 +81,19 @@ class InterferenceChecks(Stateful):
         ring: Ring,
         faults: Ints,
     ) -> None:
-        count, window = len(faults), ring.data.shape[1] // 2
+        self._signal = signal = WatchedSignal(ring, rate_hz, hop, sos)
+        count, window, first_window = len(faults), signal.length, ring.data.shape[1] // 2
         step = hop / math.ceil(round(hop / rate_hz / BLOCK_S, 1) or 1)
-        self._ring, self._window = ring, window
+        self._window, self._compared = window, compared_samples(rate_hz, first_window)
         # Where blocks end in a window: all of the first one's, and those that are new after a hop.
-        earliest = int(BLOCK_S * rate_hz)
-        self._all_ends = [
-            window - round(k * step) for k in range(int((window - earliest) / step), -1, -1)
-        ]
-        self._new_ends = [end for end in self._all_ends if end > window - hop]
-        self._measures = BlockMeasures(ring.data, rate_hz, step / rate_hz)
+        ends = [window - round(k * step) for k in range(int(window / step), -1, -1)]
+        earliest = min(window - first_window + int(BLOCK_S * rate_hz), window)
+        self._all_ends = [end for end in ends if end >= earliest]
+        self._new_ends = [end for end in ends if end > window - hop]
+        self._measures = BlockMeasures(signal.data, rate_hz, step / rate_hz)
         likeness = np.zeros(count)
         self._measure_likeness = bound(
-            measure_likeness, ring.data, np.zeros(count, np.int64), likeness
+            measure_likeness, signal.data, np.zeros(count, np.int64), likeness
         )
         self._memory, self._active_s = np.zeros((_ROWS, count)), np.zeros(1)
         self._trained, self._limits = np.array(limits.arrays), np.array(limits.arrays)
@@ -122,18 +117,18 @@ class InterferenceChecks(Stateful):
 
     def update(self, fresh: bool) -> int:
         """The union of the faults found. `fresh` says that the ring has been refilled."""
-        start, found = self._ring.start, 0
-        self._measure_likeness(start, start + self._window)
+        start, found = self._signal.update(fresh), 0
+        self._measure_likeness(start + self._window - self._compared, start + self._window)
         if fresh:
-            self._restart()
+            self._restart(start)
         for end in self._all_ends if fresh else self._new_ends:
             self._measures.measure(start, start + end)
             found |= self._judge()
         return found
 
-    def _restart(self) -> None:
+    def _restart(self, start: int) -> None:
         """Until the notches have settled they let the usual hum through, and that is no fault."""
-        start, values = self._ring.start, self._measures.values
+        values = self._measures.values
         self._measures.restart()
         blocks = []
         for end in self._all_ends:

@@ -1,9 +1,12 @@
 """What training found normal for each channel's filtered signal."""
 
+import numpy as np
 from msgspec.structs import astuple
 
 from streamd.core.arrays import Floats
 from streamd.core.records import Record
+
+MIN_BRIEF_PERIODICITY, MIN_LASTING_PERIODICITY, MIN_LIKENESS = 0.68, 0.5, 0.97
 
 
 class InterferenceLimits(Record, frozen=True):
@@ -28,3 +31,20 @@ class InterferenceLimits(Record, frozen=True):
     @property
     def arrays(self) -> tuple[Floats, ...]:
         return astuple(self)
+
+
+def assumed_limits(resting_rms: Floats) -> InterferenceLimits:
+    """For a model that holds none."""
+    power, ones = 1.5 * resting_rms**2, np.ones(len(resting_rms))
+    return InterferenceLimits(
+        power,
+        20 * power,
+        100 * power,
+        0 * power,
+        20 * ones,
+        200 * ones,
+        20 * ones,
+        0.75 * ones,
+        0.6 * ones,
+        0.99 * ones,
+    )

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from streamd.classifiers.fitting.sklearn import explained_variance
 from streamd.recordings import Recording, read
 from streamd.studies import figures
 from streamd.studies.protocol import (
@@ -18,7 +19,6 @@ from streamd.studies.protocol import (
     leaving_out,
     shuffles,
 )
-from streamd.training.estimators.sklearn import explained_variance
 
 _SVM: Settings = {"classifier": {"kind": "svm", "c": 30}}
 _LDA: Settings = {"projections": ["standardise", "lda"]}

@@ -2,19 +2,21 @@
 
 from pathlib import Path
 
+from streamd.classifiers.fitting.protocol import LabelledRows
+from streamd.classifiers.fitting.stages import fit_head
+from streamd.classifiers.stage import transform
+from streamd.classifiers.transforms import Context
 from streamd.core.arrays import Ints
-from streamd.decoders.classification.transforms import Context
+from streamd.core.findings import Findings
 from streamd.evaluation.metrics import evaluate
-from streamd.model.recipe_loading import load_recipe
+from streamd.recipes.loading import load_recipe
 from streamd.recordings import Recording, read
 from streamd.studies import figures
-from streamd.studies.protocol import Request, Table, count_confusion
+from streamd.studies.protocol import Request, Table, classifier_plan, count_confusion
 from streamd.training import train
-from streamd.training.classification import fit_head
-from streamd.training.estimators import LabelledRows
-from streamd.training.feature_rows import extract, transform
-from streamd.training.fitting import prepare
-from streamd.training.takes import align
+from streamd.training.feature_rows import extract
+from streamd.training.front_end.preparation import prepare
+from streamd.training.takes import TakeSet
 
 _CLASSES = {"0": "rest", "1": "weak-fist", "2": "strong-fist"}
 _VARIANTS = {"No stacking": (0, 0, 89.81), "Stacked": (2, 2, 96.12), "Past only": (2, 0, None)}
@@ -23,18 +25,21 @@ _VARIANTS = {"No stacking": (0, 0, 89.81), "Stacked": (2, 2, 96.12), "Past only"
 def load(folder: Path) -> list[Recording]:
     """The training take and the test take."""
     files = (folder / f"emg_{part}.npy" for part in ("train", "test"))
-    return align([read(path, 1000, classes=_CLASSES) for path in files])
+    return list(
+        TakeSet.of([read(path, 1000, classes=_CLASSES) for path in files], Findings()).recordings
+    )
 
 
 def study_confusion(takes: list[Recording], before: int, after: int) -> Ints:
     """The study leaves out the last whole window, and its stacking leaves out one more row."""
-    recipe, front_end = prepare(load_recipe("fist"), takes[:1])
+    recipe, front_end = prepare(load_recipe("fist"), TakeSet((takes[0],)), Findings())
     kept = slice(before + after, -2 if before or after else -1)
-    trained, tested = (
-        extract(front_end, [t], after).through(Context(before, after)) for t in takes
+    trained, tested = (extract(front_end, [take], after) for take in takes)
+    known, new = (
+        transform([Context(before, after)], own.values)[kept] for own in (trained, tested)
     )
-    head = fit_head(recipe, LabelledRows(trained.values[kept], trained.labels[kept], front_end))
-    predicted = transform(head, tested.values[kept]).argmax(axis=1)
+    head = fit_head(classifier_plan(recipe), LabelledRows(known, trained.labels[kept], front_end))
+    predicted = transform(head, new).argmax(axis=1)
     return count_confusion(tested.labels[kept], predicted, len(_CLASSES))
 
 

@@ -7,18 +7,20 @@ from pathlib import Path
 import numpy as np
 from joblib import Parallel, delayed
 
-from streamd._support.suppress_logs import suppress_logs
+from streamd.classifiers.fitting.protocol import LabelledRows
+from streamd.classifiers.fitting.stages import fit_head
+from streamd.classifiers.plan import ClassifierPlan, fit_log
+from streamd.classifiers.stage import transform
 from streamd.core.arrays import Floats, Ints
 from streamd.core.errors import StreamdError
+from streamd.core.findings import logged_findings
 from streamd.feature_extraction.front_end import FrontEnd
-from streamd.model.recipe import Recipe
-from streamd.model.recipe_loading import load_recipe
+from streamd.recipes.loading import load_recipe
+from streamd.recipes.recipe import Recipe
 from streamd.recordings import Recording
-from streamd.training.classification import fit_head, fit_log
-from streamd.training.estimators import LabelledRows
-from streamd.training.feature_rows import extract, transform
-from streamd.training.fitting import prepare
-from streamd.training.takes import align
+from streamd.training.feature_rows import extract
+from streamd.training.front_end.preparation import prepare
+from streamd.training.takes import TakeSet
 
 Split = tuple[Ints, Ints]
 """The records to train on, and those to test on."""
@@ -80,24 +82,30 @@ class Records:
 
     def __init__(self, takes: Sequence[Recording], recipe: str, settings: Settings | None = None):
         self._recipe, self._settings = recipe, dict(settings or {})
-        aligned = align(list(takes))
-        _, self.front_end = prepare(load_recipe(recipe, settings), aligned)
-        rows = extract(self.front_end, aligned)
+        with logged_findings() as findings:
+            take_set = TakeSet.to_train_on(takes, findings)
+            _, self.front_end = prepare(load_recipe(recipe, settings), take_set, findings)
+        rows = extract(self.front_end, take_set.recordings)
         if len(rows.values) % len(takes) or len({len(take.samples) for take in takes}) > 1:
             raise StreamdError(
                 "The study's records differ in length or have gaps; check the files."
             )
-        self.classes = aligned[0].classes
+        self.classes = take_set.classes
         self.values = rows.values.reshape(len(takes), -1, self.front_end.width)
         self.labels: Ints = rows.labels.reshape(len(takes), -1)[:, 0]
 
     def score(self, splits: Sequence[Split], settings: Settings | None = None) -> Outcome:
         """`settings` may change the projections and the classifier."""
-        plan = load_recipe(self._recipe, self._settings | dict(settings or {}))
+        plan = classifier_plan(load_recipe(self._recipe, self._settings | dict(settings or {})))
         jobs = (
             delayed(_confusion)(plan, self.front_end, self.values, self.labels, s) for s in splits
         )
         return Outcome(np.array(Parallel(n_jobs=-1 if len(splits) > 1 else 1)(jobs)))
+
+
+def classifier_plan(recipe: Recipe) -> ClassifierPlan:
+    assert isinstance(recipe.decoder, ClassifierPlan)  # Every study's recipe has a classifier.
+    return recipe.decoder
 
 
 def choose_and_score(
@@ -115,15 +123,15 @@ def choose_and_score(
 
 
 def _confusion(
-    plan: Recipe, front_end: FrontEnd, values: Floats, labels: Ints, split: Split
+    plan: ClassifierPlan, front_end: FrontEnd, values: Floats, labels: Ints, split: Split
 ) -> Ints:
     windows, width = values.shape[1:]
     train, test = (values[records].reshape(-1, width) for records in split)
     present, codes = np.unique(labels[split[0]], return_inverse=True)
     logs = [fit_log(front_end, train)] if plan.log else []
-    with suppress_logs():
-        rows = LabelledRows(transform(logs, train), np.repeat(codes, windows), front_end)
-        head = fit_head(plan, rows)
+    head = fit_head(
+        plan, LabelledRows(transform(logs, train), np.repeat(codes, windows), front_end)
+    )
     probabilities = transform([*logs, *head], test).reshape(len(split[1]), windows, -1)
     predicted = present[np.log(probabilities + 1e-12).sum(axis=1).argmax(axis=1)]
     return count_confusion(labels[split[1]], predicted, labels.max() + 1)

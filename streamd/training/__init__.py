@@ -1,4 +1,4 @@
-"""Fitting models, and adapting them to new takes. The only importer of scikit-learn."""
+"""From takes to a model: preparing the takes, the front end and the folds."""
 
 from streamd.training.fitting import train
 

@@ -1,41 +1,36 @@
-"""Warns of channels that were bad while takes of raw signal were recorded."""
+"""Finds the channels that were bad while takes of raw signal were recorded."""
 
-import logging
 from collections import Counter
-from collections.abc import Sequence
 
-from streamd.core.arrays import Floats
+from streamd.core.findings import Findings
 from streamd.core.stream import StreamSpec
 from streamd.quality.faults import Fault
 from streamd.quality.inspection import inspect
 from streamd.recordings import Recording
-from streamd.training.envelopes import looks_like_envelope
 from streamd.training.excerpts import excerpts, total_seconds
-from streamd.training.takes import conform_all, unbroken_signals
+from streamd.training.front_end.envelopes import looks_like_envelope
+from streamd.training.takes import TakeSet, in_unit_of
 
 _PIECE_S = 2.0
 _MAX_PIECES = 200
 _MIN_SHARE = 0.1
 _MAX_CHECKED_S, _EXCERPT_S = 1200.0, 10.0
 
-_log = logging.getLogger(__name__)
 
-
-def warn_of_bad_channels_in(takes: list[Recording], spec: StreamSpec) -> None:
+def check_long_takes(takes: list[Recording], spec: StreamSpec, findings: Findings) -> None:
     """For takes of any length, which have the channels of the model that `spec` is of."""
     if total_seconds(takes) > _MAX_CHECKED_S:
         takes = excerpts(takes, _MAX_CHECKED_S, _EXCERPT_S)
-    warn_of_bad_channels(spec, list(unbroken_signals(conform_all(takes, spec))), optional=False)
+    check_channels(TakeSet(in_unit_of(takes, spec)), findings, optional=False)
 
 
-def warn_of_bad_channels(
-    spec: StreamSpec, signals: Sequence[Floats], optional: bool = True
-) -> None:
+def check_channels(takes: TakeSet, findings: Findings, optional: bool = True) -> None:
     """`optional` is false where a model has settled which channels are needed."""
+    spec, signals = takes.spec, takes.signals
     if not signals:
         return
     if looks_like_envelope(signals, spec.rate_hz):
-        _log.warning(
+        findings.bad_channels.append(
             "The signal looks like an envelope, but is taken for raw EMG; if the electrodes "
             "rectify and smooth it, as Ottobock's and MyoWare do, train with --signal envelope."
         )
@@ -48,11 +43,8 @@ def warn_of_bad_channels(
         faults: Counter[Fault] = Counter(condition.fault for condition in seen if condition.fault)
         if faults.total() >= _MIN_SHARE * len(pieces):
             fault = faults.most_common(1)[0][0]
-            _log.warning(
-                "Channel %s is bad (%s) in %.0f%% of the takes; %s%s.",
-                channel,
-                fault.words,
-                100 * faults.total() / len(pieces),
-                fault.remedy,
-                ", or leave it out with --channels" * optional,
+            other_remedy = ", or leave it out with --channels" if optional else ""
+            findings.bad_channels.append(
+                f"Channel {channel} is bad ({fault.words}) in {faults.total() / len(pieces):.0%} "
+                f"of the takes; {fault.remedy}{other_remedy}."
             )

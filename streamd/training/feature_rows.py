@@ -1,14 +1,12 @@
-"""FeatureRows of features from whole takes, computed by the code that runs live."""
+"""Rows of features from whole takes, computed by the code that runs live."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from streamd.core.arrays import Flags, Floats, Ints
 from streamd.core.errors import StreamdError
-from streamd.core.limits import MAX_CHANNELS
-from streamd.decoders.classification.stage import Chain, Stage
 from streamd.feature_extraction.front_end import FrontEnd
 from streamd.pipeline.windows import WindowStream
 from streamd.recordings import UNLABELLED, Recording
@@ -35,22 +33,6 @@ class FeatureRows:
     left_out: Flags
     """(windows, channels): the spare channels that were bad, which is then no fault."""
 
-    def through(self, stage: Stage) -> "FeatureRows":
-        return replace(self, values=transform([stage], self.values))
-
-
-def transform(stages: Sequence[Stage], values: Floats) -> Floats:
-    """Each row, in order, through the compiled stages."""
-    if not stages:
-        return values
-    row = np.zeros(values.shape[1])
-    chain = Chain(stages, row, np.zeros(MAX_CHANNELS, np.int64))
-    results = np.empty((len(values), len(chain.out)))
-    for i, row[:] in enumerate(values):
-        chain.run()
-        results[i] = chain.out
-    return results
-
 
 def centre_positions(ends: Ints, front_end: FrontEnd, after: int) -> Ints:
     """The centre of the window that each decision is about, given its look-ahead in hops."""
@@ -61,7 +43,7 @@ def centre_positions(ends: Ints, front_end: FrontEnd, after: int) -> Ints:
 def extract(
     front_end: FrontEnd, takes: Sequence[Recording], after: int = 0, spare: Collection[int] = ()
 ) -> FeatureRows:
-    """Stream each take through a fresh front end. Takes must have been through `conform`."""
+    """Stream each take through a fresh front end. Takes must have its channels and unit."""
     values, envelope, ends, labels, depth, faults, left_out = [], [], [], [], [], [], []
     for take in takes:
         stream, own_ends = WindowStream(front_end, spare), []

@@ -1,18 +1,20 @@
 """The matrix of features that a classifier sees, for use outside streamd."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from streamd.core.arrays import Floats, Ints
 from streamd.core.errors import StreamdError
-from streamd.decoders.classification.decoder import output_names, total_context
-from streamd.decoders.classification.stage import Stage
+from streamd.core.findings import logged_findings
 from streamd.model import Model
-from streamd.model.recipe_loading import RecipeLike, load_recipe
-from streamd.training.classification import fit_transforms
-from streamd.training.feature_rows import extract, transform
-from streamd.training.fitting import prepare
-from streamd.training.takes import Takes, as_recordings, conform_all, join, with_shared_classes
+from streamd.recipes.loading import RecipeLike, load_recipe
+from streamd.training.feature_rows import extract
+from streamd.training.front_end.preparation import prepare
+from streamd.training.takes import (
+    Takes,
+    TakeSet,
+    as_recordings,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,28 +53,26 @@ def features(
         recipe: A built-in recipe's name, a TOML file, a mapping, or a `Model`.
         settings: Changes to the recipe by dotted key, as in `{"window_ms": 200}`.
     """
-    given = as_recordings(recordings)
-    stages: Sequence[Stage]
-    if isinstance(recipe, Model):
-        if settings:
-            raise StreamdError(
-                "A model's features cannot be changed; give a recipe, or no settings."
-            )
-        takes = with_shared_classes(conform_all(given, recipe.spec), recipe.classes)
-        front_end = recipe.front_end
-        rows = extract(front_end, takes, recipe.decoder.context[1])
-        stages = recipe.classification.stages[:-1] if recipe.classification else ()
-    else:
-        takes = join(given)
-        plan, front_end = prepare(load_recipe(recipe, settings), takes)
-        rows = extract(front_end, takes, plan.context.after)
-        stages = fit_transforms(plan, front_end, rows.values)
-    whole = rows.depth > sum(total_context(stages))
+    if isinstance(recipe, Model) and settings:
+        raise StreamdError("A model's features cannot be changed; give a recipe, or no settings.")
+    with logged_findings() as findings:
+        if isinstance(recipe, Model):
+            takes = TakeSet.of(as_recordings(recordings), findings, recipe)
+            front_end, context = recipe.front_end, recipe.decoder.context
+            rows = extract(front_end, takes.recordings, context[1])
+            values, names = recipe.decoder.classifier_inputs(rows.values, front_end.names())
+        else:
+            takes = TakeSet.of(as_recordings(recordings), findings)
+            plan, front_end = prepare(load_recipe(recipe, settings), takes, findings)
+            context = plan.decoder.window_context
+            rows = extract(front_end, takes.recordings, context[1])
+            values, names = plan.decoder.classifier_inputs(front_end, rows.values)
+    whole = rows.depth > sum(context)
     return FeatureTable(
-        transform(stages, rows.values)[whole],
-        tuple(output_names(stages, front_end.names())),
+        values[whole],
+        tuple(names),
         rows.labels[whole],
-        takes[0].classes,
+        takes.classes,
         rows.ends[whole],
         rows.takes[whole],
     )

@@ -1,8 +1,8 @@
 """Brings recordings to one set of channels, one unit and one list of classes."""
 
-import logging
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -14,9 +14,10 @@ from streamd.core.arrays import Floats, Samples
 from streamd.core.channel_matching import match_channels, require_same_places
 from streamd.core.decision import STOP
 from streamd.core.errors import MismatchError, StreamdError
+from streamd.core.findings import Findings
 from streamd.core.stream import StreamSpec, describe_channels
 from streamd.core.units import Unit, conversion
-from streamd.model.model import is_class_name
+from streamd.model.model import Model, is_class_name
 from streamd.recordings import UNLABELLED, Recording, read, read_folder
 from streamd.recordings.columns.spares import with_needed_columns
 from streamd.recordings.folders import is_folder_of_files
@@ -25,9 +26,74 @@ from streamd.recordings.subjects import subjects_of, suspect_several_people
 
 _ONE_SET_UP = "use takes from one set-up"
 
-_log = logging.getLogger(__name__)
 
 Takes = Recording | PathLike | Iterable[Recording | PathLike]
+
+
+@dataclass(frozen=True)
+class TakeSet:
+    """Takes that share their channels, their rate, their unit and one list of classes.
+
+    Their samples are float64. It is made once, and nothing that is given it checks those again.
+    """
+
+    recordings: tuple[Recording, ...]
+    ignored: tuple[Recording, ...] = ()
+    """Ordinary activity, with no labels."""
+
+    @classmethod
+    def of(
+        cls, recordings: Sequence[Recording], findings: Findings, model: Model | None = None
+    ) -> "TakeSet":
+        """Every take like the model, whose classes then come first, or else like the first take."""
+        if model:
+            takes = in_unit_of(with_channels(recordings, model.spec, findings), model.spec)
+            return cls(_with_shared_classes(takes, model.classes))
+        first = recordings[0]
+        _check_first(first, findings)
+        try:
+            takes = in_unit_of(with_channels(recordings, first.spec, findings), first.spec)
+        except MismatchError as error:
+            raise MismatchError(
+                f"The takes are not from one set-up, and the model follows {first.name}. {error}"
+            ) from error
+        return cls(_with_shared_classes(takes))
+
+    @classmethod
+    def to_train_on(
+        cls, recordings: Sequence[Recording], findings: Findings, ignore: Takes = ()
+    ) -> "TakeSet":
+        """One wearer's takes, with enough classes."""
+        takes = cls.of(recordings, findings)
+        check_classes(takes.classes)
+        if pooling := describe_pooling(takes.recordings):
+            findings.warn(
+                f"{pooling} A model usually serves one wearer best, and `streamd compare` scores "
+                "each apart."
+            )
+        ignored = with_channels(as_ignored(ignore), takes.spec, findings)
+        return cls(takes.recordings, in_unit_of(ignored, takes.spec))
+
+    @property
+    def spec(self) -> StreamSpec:
+        return self.recordings[0].spec
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return self.recordings[0].classes
+
+    @cached_property
+    def signals(self) -> list[Floats]:
+        """Every run of samples with no gap of any kind in it, the ignored ones too."""
+        takes = (*self.recordings, *self.ignored)
+        return [take.samples[run] for take in takes for run in unbroken_runs(take)]
+
+
+def as_ignored(given: Takes) -> list[Recording]:
+    """The recordings without their labels. There may be none."""
+    if isinstance(given, list | tuple) and not given:
+        return []
+    return [relabelled(take, ()) for take in as_recordings(given)]
 
 
 def as_recordings(takes: Takes) -> list[Recording]:
@@ -51,16 +117,12 @@ def as_recordings(takes: Takes) -> list[Recording]:
     return recordings
 
 
-def conform(recording: Recording, spec: StreamSpec) -> Recording:
-    return conform_all([recording], spec)[0]
-
-
-def conform_all(recordings: Sequence[Recording], spec: StreamSpec) -> list[Recording]:
-    """Each recording's channels for a model, under its names and as float64 in its unit."""
-    return [
+def in_unit_of(takes: Sequence[Recording], spec: StreamSpec) -> tuple[Recording, ...]:
+    """Takes that have a model's channels, as float64 in its unit."""
+    return tuple(
         replace(take, samples=in_unit(take.samples, take.unit, spec.unit), unit=spec.unit)
-        for take in with_channels(recordings, spec)
-    ]
+        for take in takes
+    )
 
 
 def in_unit(samples: Samples, unit: Unit | None, wanted: Unit | None) -> Floats:
@@ -69,7 +131,9 @@ def in_unit(samples: Samples, unit: Unit | None, wanted: Unit | None) -> Floats:
     return np.ascontiguousarray(samples, np.float64)
 
 
-def with_channels(recordings: Sequence[Recording], spec: StreamSpec) -> list[Recording]:
+def with_channels(
+    recordings: Sequence[Recording], spec: StreamSpec, findings: Findings
+) -> list[Recording]:
     """Each recording's channels for a model, under its names, with their values as they are.
 
     Each set-up is judged once, and must agree with the others as well as with the model.
@@ -80,24 +144,14 @@ def with_channels(recordings: Sequence[Recording], spec: StreamSpec) -> list[Rec
     for take in recordings:
         take = with_needed_columns(take, spec.channels)
         if (set_up := (take.rate, take.channels)) not in columns:
-            columns[set_up] = match_channels(spec, take.spec, take.name, "--channels ")
+            columns[set_up] = match_channels(
+                spec, take.spec, take.name, "--channels ", warn=findings.warn
+            )
             names = tuple(take.channels[column] for column in columns[set_up])
             for earlier in seen:
                 require_same_places(earlier, names, take.name, _ONE_SET_UP)
             seen.append(names)
         takes.append(replace(take.select(columns[set_up]), channels=spec.channels))
-    return takes
-
-
-def align(recordings: list[Recording]) -> list[Recording]:
-    """Joined takes, with enough classes to train on."""
-    takes = join(recordings)
-    check_classes(takes[0].classes)
-    if pooling := describe_pooling(takes):
-        _log.warning(
-            "%s A model usually serves one wearer best, and `streamd compare` scores each apart.",
-            pooling,
-        )
     return takes
 
 
@@ -111,20 +165,9 @@ def describe_pooling(takes: Sequence[Recording]) -> str | None:
     return None
 
 
-def join(recordings: list[Recording]) -> list[Recording]:
-    """Every take like the first, with labels that index one list of the classes that occur."""
-    first = recordings[0]
-    _check_limits(first)
-    _warn_of_other_sensors(first)
-    try:
-        return with_shared_classes(conform_all(recordings, first.spec))
-    except MismatchError as error:
-        raise MismatchError(
-            f"The takes are not from one set-up, and the model follows {first.name}. {error}"
-        ) from error
-
-
-def with_shared_classes(takes: list[Recording], leading: tuple[str, ...] = ()) -> list[Recording]:
+def _with_shared_classes(
+    takes: Sequence[Recording], leading: tuple[str, ...] = ()
+) -> tuple[Recording, ...]:
     """The takes with one list of classes: the `leading` ones, then any others that occur."""
     used = {
         take.classes[index].casefold()
@@ -134,22 +177,7 @@ def with_shared_classes(takes: list[Recording], leading: tuple[str, ...] = ()) -
     }
     occurring = (name for take in takes for name in take.classes if name.casefold() in used)
     classes = distinct((*leading, *occurring))
-    return [relabelled(take, classes) for take in takes]
-
-
-def _warn_of_other_sensors(take: Recording) -> None:
-    for channel, sensor in zip(take.channels, take.sensors, strict=False):
-        if not sensor.upper().startswith(("EMG", "RAW")):
-            _log.warning(
-                "Channel %s is marked %s and not EMG; leave it out with --channels.",
-                channel,
-                sensor,
-            )
-
-
-def unbroken_signals(takes: list[Recording]) -> Iterator[Floats]:
-    """Every run of samples with no gap of any kind in it."""
-    return (take.samples[run] for take in takes for run in unbroken_runs(take))
+    return tuple(relabelled(take, classes) for take in takes)
 
 
 def unbroken_runs(take: Recording) -> list[slice]:
@@ -160,7 +188,7 @@ def unbroken_runs(take: Recording) -> list[slice]:
     return [slice(start, stop) for start, stop in pairwise(edges) if valid[start]]
 
 
-def _check_limits(take: Recording) -> None:
+def _check_first(take: Recording, findings: Findings) -> None:
     if not limits.MIN_RATE_HZ <= take.rate <= limits.MAX_RATE_HZ:
         raise StreamdError(
             f"{take.name} is at {take.rate:g} Hz; a model needs {limits.MIN_RATE_HZ} to "
@@ -171,6 +199,11 @@ def _check_limits(take: Recording) -> None:
             f"{take.name} has {len(take.channels):,} channels; a model takes at most "
             f"{limits.MAX_CHANNELS}, in an array of shape (samples, channels)."
         )
+    for channel, sensor in zip(take.channels, take.sensors, strict=False):
+        if not sensor.upper().startswith(("EMG", "RAW")):
+            findings.warn(
+                f"Channel {channel} is marked {sensor} and not EMG; leave it out with --channels."
+            )
 
 
 def check_classes(classes: tuple[str, ...]) -> None:

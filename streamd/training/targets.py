@@ -10,10 +10,9 @@ from streamd.core import limits
 from streamd.core.arrays import Floats, Ints
 from streamd.core.errors import MismatchError, StreamdError
 from streamd.core.output_spec import OutputSpec, is_joint_name
-from streamd.decoders.regression import Regression, RegressionSpec
 from streamd.model import Model
 from streamd.model.joints import Joint, parse_joints
-from streamd.model.recipe import Recipe
+from streamd.recipes.recipe import Recipe
 from streamd.recordings import UNLABELLED, Recording
 
 REST = "rest"
@@ -23,8 +22,8 @@ _MIN_WAY_S = 0.5
 
 
 def for_training(plan: Recipe, takes: list[Recording]) -> list[Recording]:
-    """For regression, the takes labelled by their targets. Otherwise they stay as they are."""
-    if not isinstance(plan.decoder, Regression):
+    """The takes labelled by their targets, if the decoder is fitted to those."""
+    if (dead_band := plan.decoder.target_dead_band) is None:
         return takes
     joints = named_joints(plan, takes[0])
     ways = [
@@ -35,12 +34,12 @@ def for_training(plan: Recipe, takes: list[Recording]) -> list[Recording]:
     if len({REST, *(name.casefold() for name, _ in ways)}) <= len(ways):
         raise StreamdError("Each way of each joint needs a name of its own, other than rest.")
     outputs = _outputs(joints, ways)
-    takes = [_labelled(take, outputs, plan.decoder.dead_band) for take in takes]
+    takes = [_labelled(take, outputs, dead_band) for take in takes]
     counts = [np.bincount(t.labels + 1, minlength=len(ways) + 2)[1:] / t.rate for t in takes]
     seconds = np.sum(counts, axis=0)
     if seconds[0] < _MIN_WAY_S:
         raise StreamdError(
-            f"The targets are hardly ever within {plan.decoder.dead_band:g} of 0, so the joints "
+            f"The targets are hardly ever within {dead_band:g} of 0, so the joints "
             "could not be kept still; record rest too, with targets of 0."
         )
     outputs = _outputs(
@@ -52,14 +51,14 @@ def for_training(plan: Recipe, takes: list[Recording]) -> list[Recording]:
                 f"The target of {joint.name} is hardly ever the furthest from 0; record that joint "
                 "moving by itself, and scale its targets to reach 1."
             )
-    return [_labelled(take, outputs, plan.decoder.dead_band) for take in takes]
+    return [_labelled(take, outputs, dead_band) for take in takes]
 
 
 def for_model(model: Model, takes: Sequence[Recording]) -> list[Recording]:
-    """For a regression model, the takes labelled as its own were."""
-    if not isinstance(spec := model.decoder, RegressionSpec):
+    """The same for a model that has been fitted."""
+    if (dead_band := model.decoder.target_dead_band) is None:
         return list(takes)
-    return [_labelled(take, spec.outputs, spec.response.dead_band) for take in takes]
+    return [_labelled(take, model.decoder.outputs, dead_band) for take in takes]
 
 
 def named_joints(plan: Recipe, take: Recording) -> list[Joint]:

@@ -15,10 +15,11 @@ from streamd.calibration.folder import TakeFolder
 from streamd.calibration.guide import FIRM, GENTLE, efforts, ramp
 from streamd.calibration.onset_detection import find_hold
 from streamd.calibration.outcome import fit
-from streamd.calibration.plan import Pace, Plan
+from streamd.calibration.plan import Plan
 from streamd.calibration.saved_result import CalibrationResult
 from streamd.cli.cueing import Terminal
 from streamd.emulators.wearer import Wearer
+from streamd.recipes.cues import Pace
 from tests.support import ROOT, assert_one_sentence
 from tests.support.sitting import CLASSES, GUIDED, Sitting
 

@@ -14,9 +14,9 @@ from streamd.calibration.outcome import fit
 from streamd.calibration.plan import Plan
 from streamd.calibration.saved_result import CalibrationResult, Parent, save_tuned
 from streamd.cli.cueing import Terminal
-from streamd.decoders.direct.sites import Thresholds
+from streamd.core.readout import Thresholds
 from streamd.emulators.wearer import Wearer
-from streamd.model.threshold_tuning import with_thresholds
+from streamd.model.tuning import with_thresholds
 from tests.support import assert_one_sentence
 from tests.support.sitting import GUIDED, Sitting
 

@@ -16,8 +16,8 @@ from streamd.calibration.plan import Plan
 from streamd.core.errors import RunError
 from streamd.emulators.wearer import Wearer
 from streamd.recordings.numpy_files import write_npz
-from streamd.training.recalibration import recalibrate_and_score
 from tests.support import ROOT, assert_one_sentence, unique_name
+from tests.support.fitting import recalibrate_and_score
 from tests.support.sitting import (
     BRISK,
     CLASSES,

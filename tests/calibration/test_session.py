@@ -11,10 +11,11 @@ from streamd import StreamdError
 from streamd.calibration.cues import Phase
 from streamd.calibration.folder import TakeFolder
 from streamd.calibration.outcome import fit
-from streamd.calibration.plan import Pace, Plan
+from streamd.calibration.plan import Plan
 from streamd.calibration.session import Session
 from streamd.core.errors import MismatchError, RunError
 from streamd.core.stream import StreamSpec
+from streamd.recipes.cues import Pace
 from tests.support import ROOT
 from tests.support.sitting import PLAN, SPEC, Sitting, flat
 

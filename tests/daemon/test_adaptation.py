@@ -29,7 +29,7 @@ FORMATS = ROOT / "tests" / "formats"
 
 @pytest.fixture(scope="module")
 def model():
-    return streamd.train(perform(3 * CYCLE), "wearable", settings={"detect_interference": False})
+    return streamd.train(perform(3 * CYCLE), "wearable")
 
 
 @pytest.fixture(scope="module")

@@ -13,10 +13,10 @@ import streamd
 from streamd import Pipeline, StreamdError
 from streamd.decoders.contraction.drift import MAX_DRIFT, DriftRule, no_drift
 from streamd.decoders.contraction.polarity import PolarityTracker, Suspicion
-from streamd.model.speed_tuning import with_speed_factors
-from streamd.training.recalibration import recalibrate_and_score
+from streamd.model.tuning import with_speed_factors
 from tests.support import ROOT
 from tests.support.contractions import CYCLE, OPEN, perform
+from tests.support.fitting import recalibrate_and_score
 
 FORMATS = ROOT / "tests" / "formats"
 TILT = np.log([0.4, 2.2, 2.2, 0.4])
@@ -24,7 +24,7 @@ TILT = np.log([0.4, 2.2, 2.2, 0.4])
 
 @cache
 def trained(adapt=True):
-    settings = {"detect_interference": False, "contractions.adapt": adapt}
+    settings = {"contractions.adapt": adapt}
     return streamd.train(perform(3 * CYCLE), "wearable", settings=settings)
 
 

@@ -5,10 +5,11 @@ import pytest
 
 import streamd
 from streamd import Pipeline, StreamdError
-from streamd.decoders.contraction.phases import Phases
+from streamd.control.evidence import Evidence
+from streamd.control.policy.contractions import ContractionPolicy
 from streamd.decoders.contraction.settings import Contractions
-from streamd.decoders.contraction.templates import PatternMatcher, channel_pairs
-from streamd.dsp.electrode_geometry import SHIFTS
+from streamd.decoders.contraction.templates import PatternMatcher
+from streamd.dsp.electrode_geometry import SHIFTS, channel_pairs
 from streamd.sources.synthetic import synthesize
 from tests.support import ROOT
 from tests.support.contractions import CLOSE, CYCLE, OPEN, perform
@@ -21,7 +22,7 @@ def movements(model, script):
 
 @pytest.fixture(scope="module")
 def model():
-    return streamd.train(perform(3 * CYCLE), "wearable", settings={"detect_interference": False})
+    return streamd.train(perform(3 * CYCLE), "wearable")
 
 
 @pytest.mark.parametrize("effort", [0.35, 1, 2.4])
@@ -99,22 +100,22 @@ def test_the_distances_are_those_of_least_squares(model):
     assert matcher.novelty(OPEN)[1] == pytest.approx(expected)
 
 
-def hops_to_start(phases, movement, rest=0.0, strength=1.0):
-    for hop in range(1, 40):
-        assert not phases.is_relaxed(rest, 1.0)
-        phases.has_changed(movement, np.eye(3)[movement], rest)
-        phases.try_to_start(movement, 1.0, rest, strength)
-        if phases.course.commanded == movement:
-            return hop
-    return None
+def step(policy, shares, rest=0.0, strength=1.0):
+    probabilities = (1 - rest) * np.array(shares) + rest * np.eye(3)[0]
+    return policy.step(Evidence(probabilities, np.full(3, strength), np.ones(3)), False).command
+
+
+def hops_to_start(policy, movement, rest=0.0, strength=1.0):
+    commands = (step(policy, np.eye(3)[movement], rest, strength) for _ in range(40))
+    return next((hop for hop, command in enumerate(commands, 1) if command == movement), None)
 
 
 def test_a_start_needs_more_evidence_the_likelier_a_mistake_is():
     def after_opening(rest_hops, release_s=0.0):
-        phases = Phases(Contractions(), np.full((3, 3), release_s), 0.05)
-        assert hops_to_start(phases, OPEN) == 1
-        assert all(phases.is_relaxed(1.0, 0.0) for _ in range(rest_hops))
-        return phases
+        policy = ContractionPolicy(Contractions(), 0.05, 0, np.full((3, 3), release_s))
+        assert hops_to_start(policy, OPEN) == 1
+        assert all(step(policy, np.zeros(3), 1.0, 0.0) == 0 for _ in range(rest_hops))
+        return policy
 
     assert hops_to_start(after_opening(2), OPEN) == 1
     assert hops_to_start(after_opening(30), CLOSE) == 1
@@ -125,9 +126,8 @@ def test_a_start_needs_more_evidence_the_likelier_a_mistake_is():
 
 @pytest.mark.parametrize(("strength", "hops"), [(0.05, 3), (0.08, 1)])
 def test_a_faint_start_needs_three_windows(model, strength, hops):
-    spec = model.decoder
-    phases = Phases(spec.settings, np.zeros((3, 3)), 0.05, faint_evidence_s=spec.faint_evidence_s)
-    assert hops_to_start(phases, OPEN, strength=strength) == hops
+    policy = model.decoder.start_policy(0.05)
+    assert hops_to_start(policy, OPEN, strength=strength) == hops
 
 
 def test_rejected_windows_are_no_evidence_of_a_turned_armband(data):
@@ -157,10 +157,10 @@ def test_a_stored_model_decides_as_it_did():
 
 def test_a_movement_gives_way_to_one_that_stays_likelier(model):
     def hops_held(share):
-        phases = Phases(Contractions(), np.zeros((3, 3)), 0.05, model.decoder.max_rival_share)
-        phases.course.commanded = phases.course.pattern = OPEN
+        policy = model.decoder.start_policy(0.05)
+        policy.course.commanded = policy.course.pattern = OPEN
         shares = [0.0, 1 - share, share]
-        return next((k for k in range(100) if phases.has_changed(CLOSE, shares, 0.0)), None)
+        return next((k for k in range(100) if step(policy, shares) != OPEN), None)
 
     assert hops_held(0.55) is None
     assert 10 < hops_held(0.85) < 20

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from streamd.decoders.classification.postprocessing import REJECTED, Control, Postprocessor
+from streamd.control.policy.windows import REJECTED, Control, WindowPolicy
 from streamd.quality.channel_dropout import ChannelDropout
 
 REST, OPEN, CLOSE = range(3)
@@ -16,7 +16,7 @@ def sure(k, confidence=1.0, strength=0.8, novelty=0.0, doubt=None):
 
 
 def commands(verdicts, rest=REST, **settings):
-    shaper = Postprocessor(Control(**settings), 0.05, rest)
+    shaper = WindowPolicy(Control(**settings), 0.05, rest)
     return [shaper.command(*verdict) for verdict in verdicts]
 
 
@@ -63,9 +63,9 @@ def test_the_ramp_rises_slowly_and_stops_at_once():
 
 
 def test_nothing_from_before_a_restart_counts():
-    shaper = Postprocessor(Control(vote=3), 0.05, REST)
+    shaper = WindowPolicy(Control(vote=3), 0.05, REST)
     assert [shaper.command(*sure(OPEN))[0] for _ in range(3)][-1] == OPEN
-    shaper.restart()
+    shaper.reset()
     assert shaper.command(*sure(OPEN)) == (REJECTED, 0)
 
 

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 
 import streamd
 from streamd import Pipeline, StreamdError
+from streamd.core.readout import Thresholds
 from streamd.decoders.direct.rules import Machine, Phase, Rules
-from streamd.decoders.direct.sites import Thresholds
 from streamd.emulators.wearer import Wearer
-from streamd.model.threshold_tuning import with_thresholds
+from streamd.model.tuning import with_thresholds
 from tests.support import ROOT, unique_name, wait_for
 
 MOVEMENTS = ("close", "open", "close+open")

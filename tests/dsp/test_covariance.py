@@ -9,7 +9,7 @@ from streamd.dsp.electrode_geometry import channel_groups, partner_count, shifte
 from streamd.feature_extraction.covariance import Covariance
 from streamd.feature_extraction.front_end import Bands, FrontEnd
 from streamd.pipeline.windows import WindowStream
-from streamd.training.filter_design import design_bands
+from streamd.training.front_end.filter_design import design_bands
 
 
 def streamed(x, bands, window=100, hop=25, left_out=()):

@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from streamd.decoders.classification import kernels
+from streamd.classifiers import kernels
 from streamd.dsp.filters import filter_tile
 from streamd.dsp.jit import bound
 

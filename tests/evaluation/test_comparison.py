@@ -11,6 +11,7 @@ import streamd
 from streamd import StreamdError
 from streamd.evaluation import cross_validation
 from tests.support import armband, assert_one_sentence
+from tests.support.fitting import cross_validate
 
 QUICK = {"features": "mav", "log": True, "window_ms": 200, "hop_ms": 200}
 FLAGS = ("--recipe", "hudgins", "--set", "window_ms=200", "--set", "hop_ms=200", "--jobs", 1)
@@ -48,7 +49,7 @@ def test_each_subject_scores_as_alone_and_pooling_scores_less(people):
     assert (result.subjects, result.recipes) == (("s1", "s2", "s10"), ("custom",))
     for subject, scores in result.scores["custom"].items():
         own = [take for take in people if take.subject == subject]
-        assert scores == cross_validation.cross_validate(own, QUICK)
+        assert scores == cross_validate(own, QUICK)
     pooled = streamd.compare([replace(take, subject=None) for take in people], QUICK)
     assert pooled.scores["custom"][None].balanced_accuracy < 0.85 < result.mean()["custom"]
 

@@ -16,6 +16,7 @@ from streamd.evaluation.metrics import joined, score, trace_all
 from streamd.evaluation.traces import STOPPED, Trace, find_repetitions
 from streamd.evaluation.wording import headline
 from tests.support import armband, assert_one_sentence
+from tests.support.fitting import cross_validate, folded
 
 SHORT = ("--set", "window_ms=250", "--set", "hop_ms=50")
 NASTY = "<img src=x onerror=1> $\\oops$ &amp;"
@@ -92,9 +93,7 @@ def test_labels_that_only_repetitions_tell_apart_score_as_chance():
     take = armband.perform(["close"] * 24, 1, channels=12)
     take = replace(take, labels=np.repeat([0, 1] * 12, 500), classes=("rest", "other"))
     settings = {"window_ms": 400, "hop_ms": 20, "classifier": "knn", "classifier.k": 1}
-    assert (
-        cross_validation.cross_validate(take, "hudgins", settings=settings).balanced_accuracy < 0.7
-    )
+    assert cross_validate(take, "hudgins", settings=settings).balanced_accuracy < 0.7
 
 
 def test_no_held_out_sample_reaches_training_and_each_is_tested_once(monkeypatch):
@@ -105,7 +104,7 @@ def test_no_held_out_sample_reaches_training_and_each_is_tested_once(monkeypatch
         return fit(plan, name, takes, *others)
 
     monkeypatch.setattr(cross_validation, "fit", spy)
-    scores = cross_validation.cross_validate(take, "responsive")
+    scores = cross_validate(take, "responsive")
     assert [np.flatnonzero(~rows)[[0, -1]].tolist() for rows in seen] == (
         [[0, 2999], [3000, 5999], [6000, 8999]]
     )
@@ -117,11 +116,11 @@ def test_takes_with_unlike_classes_are_shared_among_the_folds():
     def takes(*contents):
         return [armband.perform(names.split(), channels=2) for names in contents]
 
-    shared = cross_validation.split(takes("rest open", "rest open close", "rest close"), "take")
+    shared = folded(takes("rest open", "rest open close", "rest close"), "take")
     first, both, last = (folds[0] for folds in shared.folds)
     assert first == last != both
     with pytest.raises(StreamdError, match="held out together"):
-        cross_validation.split(takes("rest open", "open close", "rest close"), "take")
+        folded(takes("rest open", "open close", "rest close"), "take")
 
 
 @pytest.fixture

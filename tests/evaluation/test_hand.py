@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from streamd import Gap, Recording
-from streamd.evaluation import cross_validation
 from streamd.evaluation.contractions import Scoring
 from streamd.evaluation.hand import score_hand
 from streamd.evaluation.hand_wording import hand_advice, hand_figures
@@ -14,6 +13,7 @@ from streamd.evaluation.metrics import score
 from streamd.evaluation.signal_edges import measure_levels
 from streamd.evaluation.traces import STOPPED, Trace, find_repetitions
 from tests.support import armband
+from tests.support.fitting import cross_validate
 
 CLASSES = ("rest", "a", "b", "untrained")
 CODES = {"r": 0, "a": 1, "b": 2, "u": 3, ".": STOPPED}
@@ -167,7 +167,7 @@ def test_untrained_and_ignored_activity_is_scored_apart():
 
 
 def test_cross_validation_scores_each_contraction_once():
-    scores = cross_validation.cross_validate(armband.routine(3, 1, channels=4), "responsive")
+    scores = cross_validate(armband.routine(3, 1, channels=4), "responsive")
     assert [own.contractions for own in scores.per_movement] == [3, 3, 3]
     assert 0 < scores.onset_ms == pytest.approx(scores.onset_delay_ms, abs=20)
     assert 0 < scores.stop_ms == pytest.approx(scores.release_delay_ms, abs=20)
@@ -192,7 +192,7 @@ def test_cross_validation_tests_on_ordinary_activity_that_it_did_not_train_on():
     def moves(*activity):
         ignore = armband.perform(activity, channels=4, seed=1)
         takes = armband.routine(2, 1, channels=4)
-        return cross_validation.cross_validate(takes, "responsive", ignore=ignore).ignored_moves
+        return cross_validate(takes, "responsive", ignore=ignore).ignored_moves
 
     assert moves("cramp", "cramp") < 0.1
     assert moves("rest", "open") == pytest.approx(0.5, abs=0.1)

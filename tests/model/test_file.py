@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import streamd
 from streamd import Pipeline, StreamdError, load_model
 from streamd.model import Model, pretrained_names
-from streamd.training.recalibration import recalibrate_and_score
 from tests.support import ROOT, assert_one_sentence
+from tests.support.fitting import recalibrate_and_score
 
 FORMATS = ROOT / "tests" / "formats"
 

@@ -4,7 +4,7 @@ import streamd
 from streamd import Pipeline, StreamdError
 from streamd.core.output_spec import OutputSpec
 from streamd.model.joints import with_joints
-from streamd.model.speed_tuning import with_speed_factors
+from streamd.model.tuning import with_speed_factors
 from tests.support import FAST, assert_one_sentence
 from tests.support.armband import routine, save
 

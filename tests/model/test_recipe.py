@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamd import StreamdError
-from streamd.model.recipe_loading import load_recipe, recipe_names
+from streamd.recipes.loading import load_recipe, recipe_names
 
 WINDOWS = {
     "palmar-lateral": (3000, 250),
@@ -37,7 +37,11 @@ def test_hudgins_is_the_classic_baseline():
     notch, band = recipe.filters
     assert (notch.mains_hz, band.low_hz, band.high_hz, band.order) == (50, 20, 450, 4)
     assert [feature.kind for feature in recipe.features] == ["mav", "zc", "ssc", "wl"]
-    assert (recipe.classifier.kind, recipe.context.before, recipe.log) == ("nb", 0, False)
+    assert (recipe.decoder.classifier.kind, recipe.decoder.context.before, recipe.decoder.log) == (
+        "nb",
+        0,
+        False,
+    )
 
 
 @pytest.mark.parametrize(
@@ -57,7 +61,7 @@ def test_hudgins_is_the_classic_baseline():
 def test_a_recipe_reads_the_same_however_it_was_saved(tmp_path, save):
     (tmp_path / "r.toml").write_bytes(save(CUSTOM))
     recipe = load_recipe(tmp_path / "r.toml")
-    assert (recipe.window_samples, recipe.context.before) == (300, 3)
+    assert (recipe.window_samples, recipe.decoder.context.before) == (300, 3)
     assert (recipe.features[1].threshold, recipe.filters) == (0.5, load_recipe("hudgins").filters)
 
 
@@ -70,8 +74,12 @@ def test_a_decimal_comma_is_refused_with_its_line(tmp_path):
 def test_settings_reach_into_parts():
     settings = {"filters.notch.mains_hz": 60, "classifier": "mlp", "classifier.hidden": [8, 4]}
     recipe = load_recipe("standard", settings | {"features": ["rms"], "context.after": 1})
-    assert (recipe.filters[0].mains_hz, recipe.classifier.hidden) == (60, (8, 4))
-    assert (recipe.features[0].kind, recipe.context.before, recipe.context.after) == ("rms", 2, 1)
+    assert (recipe.filters[0].mains_hz, recipe.decoder.classifier.hidden) == (60, (8, 4))
+    assert (
+        recipe.features[0].kind,
+        recipe.decoder.context.before,
+        recipe.decoder.context.after,
+    ) == ("rms", 2, 1)
 
 
 @pytest.mark.parametrize(
@@ -127,7 +135,11 @@ def test_a_mapping_is_a_recipe_and_may_hold_numpy_numbers(tmp_path):
     assert load_recipe(mapping) == load_recipe(tmp_path / "r.toml")
     settings = {"context.before": np.uint8(1), "classifier.hidden": np.array([8, 4])}
     changed = load_recipe(mapping, settings | {"log": np.True_}, classifier="mlp")
-    assert (changed.context.before, changed.classifier.hidden, changed.log) == (1, (8, 4), True)
+    assert (
+        changed.decoder.context.before,
+        changed.decoder.classifier.hidden,
+        changed.decoder.log,
+    ) == (1, (8, 4), True)
     assert mapping == before
 
 

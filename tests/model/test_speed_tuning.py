@@ -4,7 +4,7 @@ import pytest
 import streamd
 from streamd import Model, Pipeline, StreamdError
 from streamd.emulators.wearer import Wearer
-from streamd.model.speed_tuning import speed_factors, with_speed_factors
+from streamd.model.tuning import speed_factors, with_speed_factors
 from tests.support import ROOT
 
 MOVEMENTS = ("open", "close")

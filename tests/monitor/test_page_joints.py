@@ -9,8 +9,7 @@ from playwright.sync_api import expect
 
 import streamd
 from streamd.calibration.joint_plans import usual_course
-from streamd.core.readout import Readout
-from streamd.decoders.direct.sites import Thresholds
+from streamd.core.readout import Readout, Thresholds
 from streamd.emulators.wearer import Wearer
 from tests.support import ROOT, wait_for
 from tests.support.page import button, shows

@@ -14,7 +14,7 @@ from streamd.calibration.folder import TakeFolder
 from streamd.calibration.saved_result import CalibrationResult
 from streamd.core.decision import State
 from streamd.emulators.wearer import RATE_HZ, Wearer, WornSensor
-from streamd.model.speed_tuning import speed_factors
+from streamd.model.tuning import speed_factors
 from streamd.monitor import recent_interference
 from streamd.monitor.demo import follow_cue
 from streamd.quality.faults import Fault

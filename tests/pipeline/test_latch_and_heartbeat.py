@@ -1,9 +1,9 @@
 import pytest
 
 from streamd import Decision, State
+from streamd.control.latch import Latch
 from streamd.core.decision import STATE_CODES
 from streamd.daemon.heartbeat import Heartbeat
-from streamd.pipeline.latch import Latch
 from tests.support.witness import STATES
 
 MOVE = Decision(1000, "open", "open", 0.9, (0.1, 0.9), 0.5, State.OK)

@@ -1,8 +1,9 @@
 import pytest
 
-from streamd.decoders.protocol import DecoderSpec, Estimator
 from streamd.feature_extraction.feature import Feature
+from streamd.model.decoder import DecoderSpec
 from streamd.outputs.protocol import OUTPUTS
+from streamd.recipes.estimator import Estimator
 from streamd.sources.protocol import SOURCES
 
 

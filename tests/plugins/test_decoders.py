@@ -9,7 +9,7 @@ import streamd
 from streamd import Pipeline, StreamdError, plugins
 from streamd.core.stream import Chunk
 from streamd.daemon.engine import Engine
-from streamd.decoders.protocol import DecoderSpec
+from streamd.model.decoder import DecoderSpec
 from streamd.plugins import Intent
 from tests.support import ROOT
 

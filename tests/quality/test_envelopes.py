@@ -8,11 +8,11 @@ import pytest
 
 import streamd
 from streamd import Pipeline, StreamdError
-from streamd.model.recipe_loading import load_recipe
+from streamd.classifiers.fitting.robust_lda.discriminant import fold_moments
 from streamd.monitor.daemon_watcher import DaemonWatcher
+from streamd.recipes.loading import load_recipe
 from streamd.sources.synthetic import synthesize
-from streamd.training.envelopes import looks_like_envelope
-from streamd.training.estimators.robust_lda.discriminant import fold_moments
+from streamd.training.front_end.envelopes import looks_like_envelope
 from tests.support import unique_name, wait_for
 from tests.support.armband import MOVEMENTS, as_envelope, perform, routine, save
 
@@ -89,7 +89,6 @@ def test_the_signal_replaces_what_suits_raw_emg_but_not_the_user_s_own_choices()
     recipe = load_recipe("wearable", {"features": "level,mav", "signal": "envelope"})
     assert [feature.kind for feature in recipe.features] == ["level", "mav"]
     assert not recipe.filters
-    assert not recipe.detect_interference
     assert load_recipe({"extends": "hudgins", "signal": "envelope"}).features[0].kind == "level"
     with pytest.raises(StreamdError, match="an envelope takes no"):
         load_recipe("responsive", {"features": "covariance"}, signal="envelope")

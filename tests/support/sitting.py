@@ -7,10 +7,11 @@ import numpy as np
 import streamd
 from streamd.calibration.cues import Phase
 from streamd.calibration.folder import TakeFolder
-from streamd.calibration.plan import Pace, Plan
+from streamd.calibration.plan import Plan
 from streamd.calibration.session import Session
 from streamd.core.stream import Chunk, StreamSpec
 from streamd.emulators.wearer import Wearer
+from streamd.recipes.cues import Pace
 from streamd.sources.synthetic import board_unit
 
 SPEC = StreamSpec(1000.0, ("A1", "A2"), board_unit(2))

@@ -16,12 +16,12 @@ from sklearn.preprocessing import StandardScaler
 from sklearn.svm import SVC
 
 import streamd
+from streamd.classifiers.fitting.rules.c45 import C45Classifier
+from streamd.classifiers.fitting.rules.part import PartClassifier
 from streamd.recordings.numpy_files import write_npz
 from streamd.sources.synthetic import synthesize
-from streamd.training.estimators.rules.c45 import C45Classifier
-from streamd.training.estimators.rules.part import PartClassifier
 from streamd.training.feature_rows import extract
-from streamd.training.takes import conform
+from tests.support.fitting import conform
 
 # Such short windows leave the classes overlapping, so that probabilities are not all 0 and 1.
 BASE = {
@@ -84,7 +84,7 @@ def test_the_stream_gives_the_fitted_estimators_answers(
     take = replace(take, labels=np.minimum(take.labels, class_count - 1))
     streamd.train(take, "hudgins", settings=BASE | settings).save(tmp_path / "m.model")
     model, new = streamd.load_model(tmp_path / "m.model"), synthesize(14, channel_count=2, seed=9)
-    trained, tested = (extract(model.front_end, [conform(t, model.spec)]) for t in (take, new))
+    trained, tested = (extract(model.front_end, [conform(t, model)]) for t in (take, new))
     expected = (
         make_pipeline(*steps).fit(trained.values, trained.labels).predict_proba(tested.values)
     )

@@ -9,22 +9,21 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import streamd
 from streamd import Pipeline, StreamdError
-from streamd.evaluation.metrics import evaluate
-from streamd.model.recipe_loading import load_recipe
-from streamd.sources.synthetic import synthesize
-from streamd.training.estimators.robust_lda.channel_dropout import assess_dropout
-from streamd.training.estimators.robust_lda.discriminant import (
+from streamd.classifiers.fitting.robust_lda.channel_dropout import assess_dropout
+from streamd.classifiers.fitting.robust_lda.discriminant import (
     Regularisation,
     discriminant,
     fold_moments,
 )
-from streamd.training.estimators.robust_lda.kernel_ridge import kernel_ridge_scores
-from streamd.training.estimators.robust_lda.temperature_scaling import TemperatureScaling
+from streamd.classifiers.fitting.robust_lda.kernel_ridge import kernel_ridge_scores
+from streamd.classifiers.fitting.robust_lda.temperature_scaling import TemperatureScaling
+from streamd.evaluation.metrics import evaluate
+from streamd.recipes.loading import load_recipe
+from streamd.sources.synthetic import synthesize
 from streamd.training.feature_rows import extract
-from streamd.training.recalibration import recalibrate_and_score
-from streamd.training.takes import conform
 from streamd.training.window_folds import NO_FOLD, row_folds
 from tests.support import ROOT, armband, assert_one_sentence
+from tests.support.fitting import conform, recalibrate_and_score
 
 SHORT = {"window_ms": 250, "hop_ms": 50}
 GAINS = np.array([3, 0.4, 1, 0.3, 2.5, 1, 0.5, 2])
@@ -52,7 +51,7 @@ def test_the_compiled_classifier_is_the_one_that_was_fitted(data):
     takes = sorted((data / "bench" / "fingers" / "s01" / "train").glob("*_[12].npz"))
     model, take = streamd.train(takes, "responsive"), streamd.read(takes[0])
     rows, (stage,) = (
-        extract(model.front_end, [conform(take, model.spec)]).values,
+        extract(model.front_end, [conform(take, model)]).values,
         model.decoder.stages,
     )
     layer = stage.experts[0].whole

@@ -3,10 +3,10 @@ from sklearn.datasets import load_digits, load_iris
 from sklearn.model_selection import cross_val_score
 from sklearn.utils.estimator_checks import check_estimator
 
-from streamd.decoders.classification.rules import Rules
-from streamd.training.estimators.rules.c45 import C45Classifier
-from streamd.training.estimators.rules.part import PartClassifier
-from streamd.training.estimators.rules.rule_learner import upper_error_bound
+from streamd.classifiers.fitting.rules.c45 import C45Classifier
+from streamd.classifiers.fitting.rules.part import PartClassifier
+from streamd.classifiers.fitting.rules.rule_learner import upper_error_bound
+from streamd.classifiers.rules import Rules
 
 LEARNERS = [C45Classifier, PartClassifier]
 

@@ -11,16 +11,19 @@ from sklearn.preprocessing import StandardScaler
 
 import streamd
 from streamd import Pipeline, Recording, StreamdError
+from streamd.core.findings import Findings
 from streamd.evaluation.metrics import evaluate
-from streamd.model.filter_settings import Bandpass, Bandstop, Highpass, Notch
+from streamd.recipes.filters import Bandpass, Bandstop, Highpass, Notch
 from streamd.recordings import Gap
 from streamd.sources.synthetic import synthesize
-from streamd.training.filter_design import design, find_mains_hz
+from streamd.training.front_end.filter_design import design, find_mains_hz
 from tests.support import FAST, reference
 
 
 def gain(filters, rate, *hz):
-    return np.abs(signal.sosfreqz(design(filters, rate), np.array(hz, float), fs=rate)[1])
+    return np.abs(
+        signal.sosfreqz(design(filters, rate, Findings()), np.array(hz, float), fs=rate)[1]
+    )
 
 
 @pytest.mark.parametrize("class_count", [2, 3])
@@ -58,7 +61,7 @@ def test_edges_at_or_above_half_the_rate_are_adapted_and_logged(rate, caplog):
     assert gain([Bandpass()], rate, 20, rate / 2) == pytest.approx([0.7071, 1], abs=1e-3)
     assert "450 Hz is not below half the rate" in caplog.text
     assert gain([Highpass(500)], rate, 0.4 * rate) == pytest.approx([0.7071], abs=1e-3)
-    assert len(design([Notch(50, 9)], rate)) == (rate - 1) // 100
+    assert len(design([Notch(50, 9)], rate, Findings())) == (rate - 1) // 100
 
 
 def test_a_dft_bin_beyond_the_rate_is_adapted_and_logged(caplog):

@@ -5,23 +5,21 @@ class's own drift moves its templates and its score.
 """
 
 import math
-from typing import TYPE_CHECKING
 
 import msgspec
 import numpy as np
 
+from streamd.classifiers.spec import ClassifierSpec
 from streamd.core.arrays import Floats, Ints
 from streamd.decoders.contraction.drift import Drift, DriftRule, no_drift
 from streamd.decoders.contraction.holds import Hold, HoldAverage
 from streamd.decoders.contraction.polarity import PolarityTracker, Suspicion, feature_signs
-from streamd.decoders.contraction.templates import PatternMatcher, channel_pairs
-from streamd.decoders.protocol import Frame, Levels
-from streamd.dsp.electrode_geometry import SHIFTS, channel_groups, shifted
+from streamd.decoders.contraction.reference import Reference
+from streamd.decoders.contraction.templates import PatternMatcher, Templates
+from streamd.dsp.electrode_geometry import SHIFTS, channel_groups, channel_pairs, shifted
 from streamd.dsp.jit import bound, for_kernel, kernel
 from streamd.dsp.linear import add_products, softmax
-
-if TYPE_CHECKING:
-    from streamd.decoders.contraction.decoder import ContractionSpec
+from streamd.model.decoder import Frame, Levels
 
 # Leads cannot be swapped without a fault, so this many holds settle the signs until the next one.
 _HOLDS_TO_SETTLE = 3
@@ -33,13 +31,12 @@ _MIN_COMMANDED_SHARE, _ACTIVITY_MEMORY_S = 0.6, 15.0
 _PAUSE_S, _MAX_PAUSE_LEVEL = 0.75, 2.5
 
 
-def sign_pairs(spec: "ContractionSpec", channels: int) -> Ints:
+def sign_pairs(reference: Reference, templates: Templates, channels: int) -> Ints:
     """(width, 2): the channels whose signs each feature takes, where `channels` stands for none."""
-    assert spec.reference
-    pairs, templates = np.full((len(spec.reference.scales), 2), channels), spec.templates
+    pairs = np.full((len(reference.scales), 2), channels)
     size = len(templates.precisions)
     pairs[templates.first :][:size] = channel_pairs(size, channels)
-    pairs.reshape(-1, channels, 2)[list(spec.reference.odd_lines), :, 0] = np.arange(channels)
+    pairs.reshape(-1, channels, 2)[list(reference.odd_lines), :, 0] = np.arange(channels)
     return pairs
 
 
@@ -72,13 +69,20 @@ class Counters(msgspec.Struct):
 class Adaptation:
     """The decoder reads `features` and `envelope` in the place of the frame's."""
 
-    def __init__(self, spec: "ContractionSpec", frame: Frame) -> None:
-        assert spec.reference
-        self._spec, self._reference, self._frame = spec, spec.reference, frame
-        reference, self._rest = spec.reference, spec.outputs.rest_index
+    def __init__(
+        self,
+        spec: ClassifierSpec,
+        templates: Templates,
+        rule: DriftRule,
+        drift: Drift | None,
+        frame: Frame,
+    ) -> None:
+        self._spec, self._frame, self.rule = spec, frame, rule
+        self._reference = reference = rule.reference
+        self._rest = spec.outputs.rest_index
         (classes, width), channels = reference.holds.shape, len(frame.envelope)
-        self.rule = DriftRule(reference, self._rest, spec.settings.adaptation_rate)
-        self._pairs = sign_pairs(spec, channels)
+        self._ignored_kinds = spec.classifier_outputs - classes
+        self._pairs = sign_pairs(reference, templates, channels)
         self._holds_at, self._centres_at = (
             np.array([shifted(means.reshape(-1, channels), each) for each in SHIFTS]).reshape(
                 -1, classes, width
@@ -116,7 +120,7 @@ class Adaptation:
         self._left_out = frame.bad_channels.tobytes()
         self._activity_kept = math.exp(-frame.hop_s / _ACTIVITY_MEMORY_S)
         self.counters = Counters()
-        self.drift = spec.drift or no_drift(reference)
+        self.drift = drift or no_drift(reference)
 
     def connect(self, probabilities: Floats, shift: Ints, matcher: PatternMatcher) -> None:
         """The parts that read `features`, and so are made later."""
@@ -144,7 +148,7 @@ class Adaptation:
         self._trained_rest = min(math.log(levels.gain), 0.0) * reference.gain_response - shared
         is_movement = np.arange(len(moves)) != self._rest
         self._movements = (reference.holds + moves)[is_movement]
-        self._matcher.move(self._own_moves, self._spec.ignored_kinds, self.rule.gate(drift))
+        self._matcher.move(self._own_moves, self._ignored_kinds, self.rule.gate(drift))
         self._set_scores()
 
     def begin_step(self, is_active: bool) -> None:

@@ -1,4 +1,4 @@
-"""The contraction decoder: a classifier, the templates, and the phases that join the two."""
+"""The contraction decoder: a classifier, and templates for the contraction so far."""
 
 import math
 from typing import Any
@@ -6,34 +6,31 @@ from typing import Any
 import msgspec
 import numpy as np
 
+from streamd.classifiers.electrode_shift import shift_range
+from streamd.classifiers.novelty import TINY_ACTIVITY, novelty_table
+from streamd.classifiers.spec import ClassifierSpec
+from streamd.classifiers.stage import Chain
+from streamd.control.evidence import Evidence, Intent
+from streamd.control.policy.contractions import ContractionPolicy, Course
+from streamd.control.policy.protocol import Policy
 from streamd.core.arrays import Floats, Ints
-from streamd.core.records import Count, NonNegative, require, require_array
+from streamd.core.records import Count, require, require_array
 from streamd.core.serialisation import from_stored, to_stored
-from streamd.decoders.classification import ClassificationSpec
-from streamd.decoders.classification.electrode_shift import shift_range
-from streamd.decoders.classification.novelty import TINY_ACTIVITY, novelty_table
-from streamd.decoders.classification.postprocessing import Share
-from streamd.decoders.classification.proportional_speed import tuned_speed
-from streamd.decoders.classification.stage import Chain
 from streamd.decoders.contraction.adaptation import Adaptation, Counters
-from streamd.decoders.contraction.drift import Drift
+from streamd.decoders.contraction.drift import Drift, DriftRule
 from streamd.decoders.contraction.holds import Progress
-from streamd.decoders.contraction.phases import Course, Phases
 from streamd.decoders.contraction.reference import Reference
 from streamd.decoders.contraction.settings import Contractions
 from streamd.decoders.contraction.templates import PatternMatcher, Templates
-from streamd.decoders.protocol import Decoder, DecoderSpec, Frame, Intent, Levels
 from streamd.dsp.jit import bound, for_kernel, kernel
 from streamd.feature_extraction.front_end import FrontEnd
+from streamd.model.decoder import Decoder, DecoderSpec, Frame, Levels
 
 _PLAIN_REST = 0.5
-# A contraction that is unlike every movement may be nearest to rest. It is told by its strength
-# as the median movement. The weakest class, which is rest, does not count.
-_TOO_STRONG_FOR_REST = 0.4
 
 
 @DecoderSpec.register("contraction")
-class ContractionSpec(ClassificationSpec, frozen=True, kw_only=True):
+class ContractionSpec(ClassifierSpec, frozen=True, kw_only=True):
     """After the classes, its classifier has an output for each kind of ignored activity."""
 
     settings: Contractions
@@ -43,14 +40,6 @@ class ContractionSpec(ClassificationSpec, frozen=True, kw_only=True):
     ignored_kinds: Count = 0
     ignored_examples: Floats | None = None
     """(rows, width): features of the ignored activity, for recalibration."""
-    max_rival_share: Share = 1.0
-    """A movement ends when another one's smoothed share rises above this."""
-    work_evidence_s: NonNegative = 0.0
-    """The further evidence that a start needs, for each unit of the share of other work."""
-    faint_evidence_s: NonNegative = 0.0
-    """The least evidence that starts a contraction which is barely above the rest gate."""
-    smooths_probabilities: bool = False
-    """Whether the movements' probabilities are averaged over the contraction's last moments."""
     reference: Reference | None = None
     """With it, the decoder adapts while it is worn."""
     drift: Drift | None = None
@@ -59,8 +48,11 @@ class ContractionSpec(ClassificationSpec, frozen=True, kw_only=True):
     def start(self, frame: Frame) -> Decoder:
         return ContractionDecoder(self, frame)
 
+    def start_policy(self, hop_s: float) -> Policy:
+        return ContractionPolicy(self.settings, hop_s, self.outputs.rest_index, self.release_s)
+
     def check(self, front_end: FrontEnd) -> None:
-        ClassificationSpec.check(self, front_end)
+        ClassifierSpec.check(self, front_end)
         classes, width = len(self.outputs.classes), front_end.width
         self.templates.check(classes, len(front_end.channels), width)
         require_array("the releases' lengths", self.release_s, classes, classes)
@@ -76,6 +68,15 @@ class ContractionSpec(ClassificationSpec, frozen=True, kw_only=True):
     def adapts(self) -> bool:
         return self.reference is not None
 
+    @property
+    def learnt_levels(self) -> Levels | None:
+        rule, drift = self.drift_rule(), self.drift
+        return Levels(np.exp(drift.resting), rule.gain(drift)) if rule and drift else None
+
+    def drift_rule(self) -> DriftRule | None:
+        rest, rate = self.outputs.rest_index, self.settings.adaptation_rate
+        return DriftRule(self.reference, rest, rate) if self.reference else None
+
     def with_learnt(self, snapshot: bytes) -> "ContractionSpec":
         stored = msgspec.msgpack.decode(snapshot, type=_Snapshot).drift
         return msgspec.structs.replace(self, drift=stored and from_stored(stored, Drift))
@@ -85,8 +86,24 @@ class ContractionSpec(ClassificationSpec, frozen=True, kw_only=True):
         return len(self.outputs.classes) + self.ignored_kinds
 
     @property
+    def movement_odds(self) -> tuple[float, ...]:
+        """For each class, a factor on its share among the movements."""
+        return (1.0,) * len(self.outputs.classes)
+
+    @property
     def uses_patterns(self) -> bool:
         return True
+
+    def _more_lines(self) -> list[tuple[str, str | None]]:
+        rules = [
+            f"confidence of {self.settings.min_confidence:g} or more to start",
+            f"novelty of {self.settings.max_novelty:g} or less",
+            f"rest below a speed of {self.settings.rest_gate:g}",
+        ]
+        if self.ignored_kinds:
+            rules.append("ordinary activity is ignored")
+        learnt = f"{self.drift.holds:,} contractions, from which it goes on" if self.drift else None
+        return [("Contractions", ", ".join(rules)), ("Learnt from", learnt)]
 
 
 class _Moment(msgspec.Struct):
@@ -95,9 +112,10 @@ class _Moment(msgspec.Struct):
     arrays: list[bytes]
     weight: float
     age: int
-    course: Course
     progress: Progress | None
     counters: Counters | None
+    is_active: bool = False
+    commanded: int | None = None
 
 
 class _Snapshot(msgspec.Struct):
@@ -110,26 +128,26 @@ class ContractionDecoder:
     def __init__(self, spec: ContractionSpec, frame: Frame) -> None:
         assert spec.patterns  # The spec has been checked.
         self._frame = frame
-        self._adaptation = adaptation = Adaptation(spec, frame) if spec.reference else None
+        rule = spec.drift_rule()
+        self._adaptation = adaptation = rule and Adaptation(
+            spec, spec.templates, rule, spec.drift, frame
+        )
         given, left_out = adaptation or frame, for_kernel(frame.bad_channels)
         features, envelope = for_kernel(given.features), for_kernel(given.envelope)
         classes, self._rest = len(spec.outputs.classes), spec.outputs.rest_index
         self._chain = chain = Chain(spec.stages, features, left_out)
         self._shift = shift = chain.shift.likeliest if chain.shift else shift_range(ring=False)
         self._matcher = PatternMatcher(spec.templates, features, left_out, shift, frame.hop_s)
-        self._phases = Phases(
-            spec.settings,
-            spec.release_s,
-            frame.hop_s,
-            spec.max_rival_share,
-            spec.work_evidence_s,
-            spec.faint_evidence_s,
+        self._is_active = False
+        self._commanded: int | None = None
+        probabilities, strengths = np.zeros((2, classes))
+        novelty, window_novelty, agreement = self._matcher.verdicts
+        self._evidence = Evidence(
+            probabilities, strengths, novelty, None, window_novelty, agreement
         )
-        self._speed_factors, self._is_smoothed = spec.speed_factors, spec.smooths_probabilities
-        self._shares, self._strengths = np.zeros(classes), np.zeros(classes)
-        rest = -1 if self._rest is None else self._rest
-        self._split = bound(_split_off_rest, chain.out, rest, self._shares)
-        speed = (novelty_table(spec.speed, spec.patterns), spec.speed.bias, self._strengths)
+        rest, odds = -1 if self._rest is None else self._rest, np.array(spec.movement_odds, float)
+        self._split = bound(_split_off_rest, chain.out, rest, odds, probabilities)
+        speed = (novelty_table(spec.speed, spec.patterns), spec.speed.bias, strengths)
         self._weigh = bound(_strengths, envelope, left_out, shift, *speed)
         # The evidence of a shift as it stood after the latest window that was a trained movement.
         self._trusted_evidence = chain.shift.evidence.copy() if chain.shift else np.zeros(0)
@@ -140,42 +158,29 @@ class ContractionDecoder:
     def levels(self) -> Levels | None:
         return self._adaptation.levels if self._adaptation else None
 
-    def step(self) -> Intent:
-        tracker, course, adaptation = self._chain.shift, self._phases.course, self._adaptation
+    def step(self) -> Evidence:
+        adaptation, evidence = self._adaptation, self._evidence
         if adaptation:
-            adaptation.begin_step(course.active_s > 0)
+            adaptation.begin_step(self._is_active)
         self._chain.run()
         if adaptation:
             adaptation.rescore()
         self._weigh()
-        (best, rest), strengths = self._split(), self._strengths.tolist()
-        followed = best if course.commanded is None else course.commanded
-        is_movement = is_plain_rest = False
-        if is_relaxed := self._phases.is_relaxed(rest, strengths[followed]):
+        best, ignored = self._split()
+        self._matcher.add(evidence.strength.item(best))
+        return Evidence(*evidence[:-1], ignored)
+
+    def follow(self, course: Course, intent: Intent) -> None:
+        self._is_active, self._commanded = course.active_s > 0, course.commanded
+        if not course.is_unbroken:
             self._matcher.forget()
-            shares = self._shares.tolist()
-            is_relaxed = not self._is_too_strong_for_rest(rest, strengths)
-            is_plain_rest = is_relaxed and self._is_plain_rest()
-        else:
-            self._matcher.add(strengths[best], self._shares)
-            is_movement = self._follow(shares := self._shares.tolist(), rest, strengths)
-        if tracker and is_movement:
+        if (tracker := self._chain.shift) and course.is_familiar:
             self._trusted_evidence[:] = tracker.evidence
         elif tracker:
             tracker.evidence[:] = self._trusted_evidence
-        if adaptation:
-            adaptation.end_step(course.commanded is not None, is_plain_rest)
-        moving = 1 - rest
-        if self._is_smoothed and (smoothed := sum(course.rivals)):
-            shares, moving = course.rivals, moving / smoothed
-        probabilities = [share * moving for share in shares]
-        if self._rest is not None:
-            probabilities[self._rest] = rest
-        predicted = probabilities.index(max(probabilities))
-        if (command := course.commanded) is None:
-            return Intent(predicted, self._rest if is_relaxed else None, tuple(probabilities), 0.0)
-        speed = tuned_speed(min(strengths[command], 1.0), self._speed_factors, command)
-        return Intent(predicted, command, tuple(probabilities), speed)
+        if self._adaptation:
+            is_plain_rest = intent.command == self._rest and self._is_plain_rest()
+            self._adaptation.end_step(course.commanded is not None, is_plain_rest)
 
     def learn(self, intent: Intent) -> None:
         if self._adaptation:
@@ -183,7 +188,7 @@ class ContractionDecoder:
             self._adaptation.learn(None if is_other else intent.command)
 
     def reset(self) -> None:
-        self._phases.course = Course()
+        self._is_active, self._commanded = False, None
         self._matcher.forget()
         self._trusted_evidence[:] = 0.0
         if self._chain.shift:
@@ -197,9 +202,10 @@ class ContractionDecoder:
             [array.astype("<f8").tobytes() for array in self._arrays],
             matcher.weight,
             matcher.age,
-            self._phases.course,
             adaptation.average.progress if adaptation else None,
             adaptation.counters if adaptation else None,
+            self._is_active,
+            self._commanded,
         )
         drift = to_stored(adaptation.drift) if adaptation else None
         return msgspec.msgpack.encode(_Snapshot(drift, msgspec.Raw(msgspec.msgpack.encode(moment))))
@@ -209,7 +215,7 @@ class ContractionDecoder:
         snapshot, adaptation = msgspec.msgpack.decode(state, type=_Snapshot), self._adaptation
         if adaptation:
             drift, frame = from_stored(snapshot.drift, Drift), self._frame
-            drift.check(len(self._shares), len(frame.envelope), len(frame.features))
+            drift.check(len(self._evidence.strength), len(frame.envelope), len(frame.features))
             adaptation.drift = drift
         try:
             self._restore_moment(msgspec.msgpack.decode(snapshot.moment, type=_Moment))
@@ -222,7 +228,7 @@ class ContractionDecoder:
         for array, data in zip(self._arrays, moment.arrays, strict=True):
             array[:] = np.frombuffer(data, "<f8").reshape(array.shape)
         self._matcher.weight, self._matcher.age = moment.weight, moment.age
-        self._phases.course = moment.course
+        self._is_active, self._commanded = moment.is_active, moment.commanded
         if self._adaptation and moment.progress and moment.counters:
             self._adaptation.average.progress = moment.progress
             self._adaptation.counters = moment.counters
@@ -236,43 +242,27 @@ class ContractionDecoder:
         """Ignored activity and the gentlest contractions command rest too, but are not rest."""
         return self._rest is not None and self._chain.out.item(self._rest) > _PLAIN_REST
 
-    def _is_too_strong_for_rest(self, rest: float, strengths: list[float]) -> bool:
-        """Ignored activity, which is part of `rest`, may be as strong as it likes."""
-        return (
-            self._rest is not None
-            and sorted(strengths)[(len(strengths) + 1) // 2] > _TOO_STRONG_FOR_REST
-            and self._chain.out.item(self._rest) > rest / 2
-        )
 
-    def _follow(self, shares: list[float], rest: float, strengths: list[float]) -> bool:
-        """Move the phases on by an active window, and say whether it is a trained movement."""
-        phases, best = self._phases, shares.index(max(shares))
-        if phases.has_changed(best, shares, rest):
-            self._matcher.forget()
-            return False
-        commanded = phases.course.commanded
-        movement = best if commanded is None else commanded
-        is_familiar = phases.is_familiar(*self._matcher.novelty(movement))
-        if commanded is not None:
-            phases.hold(movement, strengths[movement], is_familiar)
-        elif is_familiar:
-            phases.try_to_start(movement, shares[movement], rest, strengths[movement])
-        return is_familiar
+@kernel("Tuple((i8, f8))(f8[::1], i8, f8[::1], f8[::1])")
+def _split_off_rest(
+    outputs: Floats, rest: int, odds: Floats, probabilities: Floats
+) -> tuple[int, float]:
+    """The likeliest movement, and the probability of ignored activity.
 
-
-@kernel("Tuple((i8, f8))(f8[::1], i8, f8[::1])")
-def _split_off_rest(outputs: Floats, rest: int, shares: Floats) -> tuple[int, float]:
-    """The likeliest movement, and the probability of rest or ignored activity.
-
-    `shares` gets the movements' probabilities, given that there is one.
+    `probabilities` gets those of the classes, with ignored activity as part of rest.
     """
-    moving = 0.0
-    for k in range(len(shares)):
-        shares[k] = 0.0 if k == rest else outputs[k] + 1e-30
-        moving += shares[k]
-    for k in range(len(shares)):
-        shares[k] /= moving
-    return int(np.argmax(shares)), 0.0 if rest < 0 else max(1 - moving, 0.0)
+    moving = weighted = 0.0
+    for k in range(len(probabilities)):
+        own = 0.0 if k == rest else outputs[k] + 1e-30
+        probabilities[k] = odds[k] * own
+        moving, weighted = moving + own, weighted + probabilities[k]
+    for k in range(len(probabilities)):
+        probabilities[k] *= moving / weighted
+    best = int(np.argmax(probabilities))
+    if rest < 0:
+        return best, 0.0
+    probabilities[rest] = max(1 - moving, 0.0)
+    return best, max(probabilities[rest] - outputs[rest], 0.0)
 
 
 @kernel("void(f8[::1], i8[::1], i8[::1], f8[:, :, :, ::1], f8[::1], f8[::1])")

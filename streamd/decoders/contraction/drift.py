@@ -73,7 +73,7 @@ def no_drift(reference: Reference) -> Drift:
 
 class DriftRule:
     def __init__(self, reference: Reference, rest: int | None, rate: float) -> None:
-        self._reference, self._rest, self._rate = reference, rest, rate
+        self.reference, self._rest, self._rate = reference, rest, rate
         self._is_movement = np.arange(len(reference.holds)) != rest
 
     def gain(self, drift: Drift) -> float:
@@ -87,7 +87,7 @@ class DriftRule:
 
     def shared_move(self, drift: Drift) -> Floats:
         """How far all movements have moved, with their gain."""
-        moved: Floats = drift.shared + math.log(self.gain(drift)) * self._reference.gain_response
+        moved: Floats = drift.shared + math.log(self.gain(drift)) * self.reference.gain_response
         return moved
 
     def moves(self, drift: Drift) -> Floats:
@@ -105,7 +105,7 @@ class DriftRule:
     ) -> Drift:
         """`residual` is the hold's features less those expected, and `strength` is unadapted."""
         strengths, novelties = drift.strengths.copy(), drift.novelties.copy()
-        ratio = min(max(strength / self._reference.strengths[k], MAX_GAIN**-2), MAX_GAIN**2)
+        ratio = min(max(strength / self.reference.strengths[k], MAX_GAIN**-2), MAX_GAIN**2)
         strengths[k] += _STRENGTH_RATE * weight * (math.log(ratio) - strengths[k])
         if ratio < _MIN_STRENGTH * math.exp(drift.strengths[k]):
             return replace(drift, strengths=strengths)
@@ -114,7 +114,7 @@ class DriftRule:
         # A movement that is used again and again says nothing new about the others.
         shared = _SHARED_PART * max(drift.credit[k] - 1, 0.0)
         trust = min(_USUAL_NOVELTY * self.gate(drift) / max(novelty, 1e-30), 1.0)
-        step = self._rate * weight * trust * self._reference.without_gain(residual)
+        step = self._rate * weight * trust * self.reference.without_gain(residual)
         earned = _CREDIT_EARNED * weight / max(self._is_movement.sum() - 1, 1)
         credit = np.minimum(drift.credit + earned, _MAX_CREDIT)
         credit[k] = drift.credit[k] - weight
@@ -126,7 +126,7 @@ class DriftRule:
 
         The tenser moments of rest are not learnt from, so it would otherwise sink ever further.
         """
-        k, reference, floor = self._rest, self._reference, min(math.log(self.gain(drift)), 0.0)
+        k, reference, floor = self._rest, self.reference, min(math.log(self.gain(drift)), 0.0)
         assert k is not None
         trained = reference.resting
         ratios = np.divide(envelope, trained, out=np.ones_like(trained), where=trained > 0)
@@ -145,14 +145,14 @@ class DriftRule:
         own[k] = self._bounded(own[k] + own_step)
         shared = self._bounded(drift.shared + shared_step)
         moved = replace(drift, own=own, shared=shared, holds=drift.holds + 1)
-        holds = self._reference.holds
+        holds = self.reference.holds
         trained, before, after = (
-            self._reference.distances(means - means[k])
+            self.reference.distances(means - means[k])
             for means in (holds, holds + self.moves(drift), holds + self.moves(moved))
         )
         is_too_close = after < np.minimum(_MIN_SEPARATION**2 * trained, before)
         return drift if is_too_close.any() else moved
 
     def _bounded(self, move: Floats) -> Floats:
-        size = math.sqrt(self._reference.distances(move))
+        size = math.sqrt(self.reference.distances(move))
         return move if size <= MAX_DRIFT else move * (MAX_DRIFT / size)

@@ -10,7 +10,12 @@ import numpy as np
 
 from streamd.core.arrays import Floats, Ints
 from streamd.core.records import Count, Record, require, require_array
-from streamd.dsp.electrode_geometry import SHIFTS, channel_groups, partner_count, shifted
+from streamd.dsp.electrode_geometry import (
+    SHIFTS,
+    channel_pairs,
+    partner_count,
+    shifted,
+)
 from streamd.dsp.jit import bound, helper, kernel
 
 _MEMORY_S = 1.5
@@ -57,18 +62,6 @@ class Templates(Record, frozen=True):
             require((spreads > 0).all(), "a template's spread is not positive")
 
 
-def channel_pairs(size: int, channel_count: int) -> Ints:
-    """(size, 2): the two channels that each value of a pattern is about."""
-    if size == channel_count:  # The feature `level`.
-        return np.arange(size).repeat(2).reshape(size, 2)
-    partners = np.arange(partner_count(channel_count))[:, np.newaxis]
-    pairs = np.zeros((len(partners), channel_count, 2), np.int64)
-    for group in channel_groups(channel_count):
-        pairs[:, group, 0] = group
-        pairs[:, group, 1] = group[(np.arange(len(group)) + partners) % len(group)]
-    return np.tile(pairs.reshape(-1, 2), (size // (len(partners) * channel_count), 1))
-
-
 def pattern_distances(differences: Floats, precisions: Floats, gain: Floats) -> Floats:
     """For each row, with every channel in use."""
     along = differences @ (precisions * gain) / math.sqrt(precisions @ gain + 1e-30)
@@ -89,7 +82,11 @@ class PatternMatcher:
         self._templates, self._hop_s, self._shift = templates, hop_s, shift
         self._trained_means, self._means, self._gate = means, means.copy(), 1.0
         self._fading = math.exp(-hop_s / _MEMORY_S)
-        self._distances = np.zeros((2, classes))  # Of the mean pattern, and of the newest window.
+        distances = np.zeros((2, classes))  # Of the mean pattern, and of the newest window.
+        self.verdicts: Floats = np.zeros((3, classes))
+        """The `novelty`, `window_novelty` and `agreement` of the evidence."""
+        spreads = np.array([templates.hold_spreads, templates.window_spreads])
+        self._judge = bound(_judge, distances, spreads, self.verdicts)
         self.mean: Floats = np.zeros(size)
         self.weight = 0.0
         self.age = 0
@@ -99,7 +96,7 @@ class PatternMatcher:
         self._owners, self._gain = owners, 1.0 * (pairs[:, 0] == pairs[:, 1])
         metric = (templates.precisions, pairs, left_out, np.zeros((2, size)))
         self._match = bound(
-            _match, window, self.mean, self._means, owners, shift, *metric, self._distances
+            _match, window, self.mean, self._means, owners, shift, *metric, distances
         )
 
     def move(self, moves: Floats, fixed: int, gate: float) -> None:
@@ -121,26 +118,15 @@ class PatternMatcher:
     def forget(self) -> None:
         self.weight, self.age = 0.0, 0
 
-    def add(self, strength: float, shares: Floats) -> None:
-        """Take in the newest window, and weigh the movements' `shares` by their distances.
+    def add(self, strength: float) -> None:
+        """Take in the newest window, and renew the `verdicts`.
 
         The weak windows of an onset count for little once stronger ones follow.
         """
         weight = min(strength, 1.0) ** 2 + _TINY
         self.weight, self.age = self._fading * self.weight + weight, self.age + 1
-        self._match(weight / self.weight, shares)
-
-    def novelty(self, movement: int) -> tuple[float, float]:
-        """How unlike a movement the contraction is, and its newest window. 1 is usual."""
-        distances, of_window = self._distances.tolist()
-        window_spread = self._templates.window_spreads.item(movement)
-        hold_spread = self._templates.hold_spreads.item(movement)
-        youth = 1 / (1 + (self.age - 1) * self._hop_s / _SETTLING_S)
-        usual = hold_spread + (_ONSET_ALLOWANCE * window_spread - hold_spread) * youth
-        own = distances.pop(movement)
-        ambiguity = (own / min(distances)) ** _AMBIGUITY_POWER
-        window_novelty = of_window[movement] / window_spread
-        return ambiguity * own / usual / self._gate, window_novelty / math.sqrt(self._gate)
+        self._match(weight / self.weight)
+        self._judge(1 / (1 + (self.age - 1) * self._hop_s / _SETTLING_S), self._gate)
 
 
 @helper
@@ -156,7 +142,7 @@ def _distance(pattern: Floats, template: Floats, weights: Floats, gain_weights: 
 
 @kernel(
     "void(f8[::1], f8[::1], f8[:, :, ::1], i8[::1], i8[::1], f8[::1], i8[:, ::1], i8[::1], "
-    "f8[:, ::1], f8[:, ::1], f8, f8[::1])",
+    "f8[:, ::1], f8[:, ::1], f8)",
     reorder_sums=True,
 )
 def _match(
@@ -171,7 +157,6 @@ def _match(
     room: Floats,
     distances: Floats,
     rate: float,
-    shares: Floats,
 ) -> None:
     weights, gain_weights, used, powers = room[0], room[1], 0, _TINY
     for i in range(len(mean)):
@@ -188,11 +173,17 @@ def _match(
         for row, pattern in enumerate((mean, window)):
             distance = _distance(pattern, templates[shift[0], j], weights, gain_weights) / used
             distances[row, owners[j]] = min(distances[row, owners[j]], distance)
-    nearest, total = np.inf, 0.0
-    for k in range(len(shares)):
-        nearest = min(nearest, distances[0, k])
-    for k in range(len(shares)):
-        shares[k] *= (nearest / distances[0, k]) ** _VOTE_POWER
-        total += shares[k]
-    for k in range(len(shares)):
-        shares[k] /= total
+
+
+@kernel("void(f8[:, ::1], f8[:, ::1], f8[:, ::1], f8, f8)")
+def _judge(distances: Floats, spreads: Floats, out: Floats, youth: float, gate: float) -> None:
+    """`youth` falls from 1 as the contraction's mean pattern settles."""
+    nearest = second = np.inf
+    for distance in distances[0]:
+        nearest, second = min(nearest, distance), min(second, max(nearest, distance))
+    for k, own in enumerate(distances[0]):
+        usual = spreads[0, k] + (_ONSET_ALLOWANCE * spreads[1, k] - spreads[0, k]) * youth
+        ambiguity = (own / (second if own == nearest else nearest)) ** _AMBIGUITY_POWER
+        out[0, k] = ambiguity * own / usual / gate
+        out[1, k] = distances[1, k] / spreads[1, k] / math.sqrt(gate)
+        out[2, k] = (nearest / own) ** _VOTE_POWER

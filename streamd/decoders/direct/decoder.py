@@ -1,21 +1,20 @@
 """The two-site decoder. It predicts what the muscles do, and commands that of the active joint."""
 
+from collections.abc import Sequence
+
 import msgspec
 import numpy as np
+from msgspec.structs import replace
 
-from streamd.core.output_spec import OutputSpec
-from streamd.core.readout import Readout
+from streamd.control.evidence import Intent
+from streamd.core.errors import StreamdError
+from streamd.core.output_spec import movement_of
+from streamd.core.readout import Readout, SiteView, Thresholds
 from streamd.core.records import Count, require
 from streamd.decoders.direct.rules import Course, Machine, Phase, Rules
 from streamd.decoders.direct.sites import Site, site_levels
-from streamd.decoders.protocol import Decoder, DecoderSpec, Frame, Intent
 from streamd.feature_extraction.front_end import FrontEnd
-
-
-def movement_of(outputs: OutputSpec, joint: int, way: int) -> int | None:
-    """The class that drives this joint in this way, and no other."""
-    alone = tuple(way if k == joint else 0 for k in range(len(outputs.joints)))
-    return outputs.directions.index(alone) if alone in outputs.directions else None
+from streamd.model.decoder import Decoder, DecoderSpec, Frame
 
 
 def has_amplitudes(front_end: FrontEnd) -> bool:
@@ -29,7 +28,7 @@ def is_logarithmic(front_end: FrontEnd) -> bool:
 
 @DecoderSpec.register("two-site")
 class TwoSiteSpec(DecoderSpec, frozen=True):
-    is_trusted = True
+    is_trusted, has_tunable_speeds = True, False
 
     sites: tuple[Site, ...]
     unused_channels: tuple[Count, ...]
@@ -63,6 +62,22 @@ class TwoSiteSpec(DecoderSpec, frozen=True):
     @property
     def spare_channels(self) -> tuple[int, ...]:
         return self.unused_channels
+
+    def direct_sites(self, channels: Sequence[str]) -> tuple[SiteView, ...]:
+        return tuple(
+            SiteView(channels[site.channel], self.outputs.classes[site.movement], site.thresholds)
+            for site in self.sites
+        )
+
+    def with_thresholds(self, thresholds: Sequence[Thresholds]) -> "TwoSiteSpec":
+        has_no_switch = [own.switch is None for own in thresholds]
+        if has_no_switch != [self.co_contraction is None] * len(self.sites):
+            raise StreamdError(
+                "The thresholds do not fit the model; give them for each of its sites, with one "
+                "for switching only if it has a co-contraction."
+            )
+        pairs = zip(self.sites, thresholds, strict=True)
+        return replace(self, sites=tuple(replace(site, thresholds=own) for site, own in pairs))
 
 
 class TwoSiteDecoder:

@@ -8,8 +8,8 @@ from typing import Annotated
 import msgspec
 from msgspec import Meta
 
+from streamd.core.readout import Thresholds
 from streamd.core.records import Record
-from streamd.decoders.direct.sites import Thresholds
 
 Milliseconds = Annotated[float, Meta(ge=0, le=10_000)]
 

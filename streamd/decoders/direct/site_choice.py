@@ -10,7 +10,8 @@ from msgspec.structs import replace
 from numpy.lib.stride_tricks import sliding_window_view
 
 from streamd.core.arrays import Floats
-from streamd.decoders.direct.sites import MAX_THRESHOLD, Site, Thresholds, site_levels
+from streamd.core.readout import MAX_THRESHOLD, Thresholds
+from streamd.decoders.direct.sites import Site, site_levels
 
 _CANDIDATES = 8
 _RESTING_PERCENTILE = 20

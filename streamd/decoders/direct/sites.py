@@ -7,30 +7,10 @@ import numpy as np
 from msgspec import Meta
 
 from streamd.core.arrays import Floats
+from streamd.core.readout import Thresholds
 from streamd.core.records import Count, Record, require
 
-MIN_THRESHOLD, MAX_THRESHOLD = 0.02, 50.0
-
 Level = Annotated[float, Meta(ge=0, le=1e18)]
-
-
-class Thresholds(Record, frozen=True):
-    """Levels, where 0 is rest and 1 is the site's own movement as it was calibrated."""
-
-    on: float
-    """Above this, the joint moves."""
-    full: float
-    """This gives full speed, so it sets the gain."""
-    switch: float | None = None
-    """Both sites above theirs is a co-contraction. With None there is no switching."""
-
-    def __post_init__(self) -> None:
-        given = (self.on, self.full, self.on if self.switch is None else self.switch)
-        require(
-            all(MIN_THRESHOLD <= value <= MAX_THRESHOLD for value in given),
-            f"a threshold must be from {MIN_THRESHOLD:g} to {MAX_THRESHOLD:g}",
-        )
-        require(self.on < self.full, "the level for full speed must be above the one that starts")
 
 
 class Site(Record, frozen=True):

@@ -6,10 +6,11 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
+from streamd.control.evidence import Intent
 from streamd.core.arrays import Floats
 from streamd.core.records import Record, require, require_array
-from streamd.decoders.protocol import Decoder, DecoderSpec, Frame, Intent, JointIntent
 from streamd.feature_extraction.front_end import FrontEnd
+from streamd.model.decoder import Decoder, DecoderSpec, Frame
 
 
 class Response(Record, frozen=True):
@@ -55,7 +56,7 @@ class RegressionSpec(DecoderSpec, frozen=True):
     response: Response
     curvature: Curvature | None = None
 
-    is_trusted = True
+    is_trusted, has_tunable_speeds = True, False
 
     def start(self, frame: Frame) -> Decoder:
         return RegressionDecoder(self, frame)
@@ -72,6 +73,10 @@ class RegressionSpec(DecoderSpec, frozen=True):
         require_array("the relaxed envelope", self.relaxed, len(front_end.channels))
         if self.curvature:
             self.curvature.check(joints, 2 * front_end.width)
+
+    @property
+    def target_dead_band(self) -> float:
+        return self.response.dead_band
 
     def estimate(self, rows: Floats) -> Floats:
         """Shape (rows, joints), from rows of features and their averages."""
@@ -109,8 +114,8 @@ class RegressionDecoder:
         levels = np.maximum(self._directions @ estimates, 0.0)
         speed, levels[0] = float(levels.max()), spec.response.dead_band
         leading = int(levels.argmax())
-        intent = Intent(leading, leading, tuple((levels / levels.sum()).tolist()), speed)
-        return JointIntent.of(intent, tuple(estimates.tolist()))
+        probabilities = tuple((levels / levels.sum()).tolist())
+        return Intent(leading, leading, probabilities, speed, tuple(estimates.tolist()))
 
     def learn(self, intent: Intent) -> None:
         """It learns nothing that outlasts a reset."""

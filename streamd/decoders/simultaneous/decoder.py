@@ -1,23 +1,22 @@
 """The contraction decoder, with a class for each pair of movements and a speed for each joint.
 
-A joint moves only as part of a class that passed all of that decoder's checks, so the others are
+A joint moves only as part of a class that passed all of the policy's checks, so the others are
 exactly still.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
+from streamd.classifiers.novelty import TINY_ACTIVITY
+from streamd.control.evidence import Evidence
 from streamd.core.arrays import Floats
 from streamd.core.records import Count, NonNegative, Positive, require
-from streamd.decoders.classification.novelty import TINY_ACTIVITY
 from streamd.decoders.contraction.decoder import ContractionDecoder, ContractionSpec
-from streamd.decoders.protocol import Decoder, DecoderSpec, Frame, Intent, JointIntent
 from streamd.dsp.electrode_geometry import SHIFTS, shifted
 from streamd.feature_extraction.front_end import FrontEnd
+from streamd.model.decoder import Decoder, DecoderSpec, Frame
 
 # An average is dropped at once when the effort differs from its own by this much, as a logarithm.
 _NEW_EFFORT = 0.5
@@ -30,7 +29,13 @@ class SimultaneousSpec(ContractionSpec, frozen=True, kw_only=True):
     pairs: tuple[tuple[Count, Count, Count], ...] = ()
     """Each class that is two others at once, and then those two."""
     odds: tuple[Positive, ...] = ()
-    """For each class, a factor on its share among the movements. Rest is judged without them."""
+    """Its `movement_odds`, unless they are all 1."""
+
+    joints_at_once = 2
+
+    @property
+    def movement_odds(self) -> tuple[float, ...]:
+        return self.odds or super().movement_odds
 
     def start(self, frame: Frame) -> Decoder:
         return SimultaneousDecoder(self, frame)
@@ -51,20 +56,23 @@ class SimultaneousDecoder(ContractionDecoder):
         self._basis = np.full(1 + len(frame.envelope), np.nan)
         self._rate = 1 - math.exp(-1000 * frame.hop_s / max(spec.smoothing_ms, 1e-9))
         self._directions = np.array(spec.outputs.directions, np.float64)
+        self._moves = np.arange(len(self._directions)) != spec.outputs.rest_index
         self._pairs = {pair: (first, second) for pair, first, second in spec.pairs}
         self._patterns = np.array([shifted(spec.patterns.means, each) for each in SHIFTS])
         super().__init__(spec, replace(frame, features=self._average))
-        if spec.odds:
-            self._split = partial(self._split_with_odds, self._split, np.array(spec.odds))
 
-    def step(self) -> Intent:
+    def step(self) -> Evidence:
         activity = np.log(self._given.envelope + TINY_ACTIVITY)
         self._smooth(activity)
-        intent = super().step()
-        if intent.command not in self._pairs:
-            return intent
-        velocities = intent.speed * self._shares_of_speed(intent.command, activity) + 0.0
-        return JointIntent.of(intent, tuple(velocities.tolist()))
+        evidence = super().step()
+        # The policy goes on with the commanded movement, or else starts the likeliest.
+        if (movement := self._commanded) is None:
+            shares = self._moves * evidence.probabilities
+            movement = int(np.multiply(shares, self._matcher.verdicts[-1]).argmax())
+        if movement not in self._pairs:
+            return evidence
+        speed = min(evidence.strength.item(movement), 1.0)
+        return evidence._replace(velocities=speed * self._shares_of_speed(movement, activity) + 0.0)
 
     def reset(self) -> None:
         super().reset()
@@ -73,13 +81,6 @@ class SimultaneousDecoder(ContractionDecoder):
     @property
     def _arrays(self) -> list[Floats]:
         return [*super()._arrays, self._average, self._basis]
-
-    def _split_with_odds(
-        self, split: Callable[[], tuple[int, float]], odds: Floats
-    ) -> tuple[int, float]:
-        _, rest = split()
-        self._shares *= odds / (self._shares @ odds)
-        return int(self._shares.argmax()), rest
 
     def _smooth(self, activity: Floats) -> None:
         """Pairs differ little from one another, so a steady hold is judged over several windows.

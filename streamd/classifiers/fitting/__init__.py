@@ -1,0 +1,1 @@
+"""Fits the stages, mostly with scikit-learn. The daemon never imports it."""

@@ -1,0 +1,76 @@
+"""How unlike its class a contraction spreads over the channels."""
+
+import math
+
+import numpy as np
+
+from streamd.classifiers.proportional_speed import Speed
+from streamd.core.arrays import Floats, Ints
+from streamd.core.records import Record, require, require_array
+from streamd.dsp.electrode_geometry import SHIFTS, shifted
+from streamd.dsp.jit import kernel
+
+TINY_ACTIVITY = 1e-30
+
+
+class Patterns(Record, frozen=True):
+    """How each class spreads its activity over the channels, whatever its strength.
+
+    A pattern is the logarithm of each channel's activity, less their mean. Novelty is the mean
+    over channels of the squared distance from the class's pattern, in units of `variances`.
+    """
+
+    means: Floats
+    """(classes, channels), like `variances`."""
+    variances: Floats
+
+    def check(self, classes: int, channels: int) -> None:
+        require_array("the patterns", self.means, classes, channels)
+        require_array("the patterns' variances", self.variances, classes, channels)
+        require((self.variances > 0).all(), "a pattern's variance is not positive")
+
+
+def novelty_table(speed: Speed, patterns: Patterns) -> Floats:
+    """What `strengths_and_novelties` needs: (classes, shifts, 3, channels)."""
+    unshifted = np.stack([patterns.means, patterns.variances, speed.weights], axis=1)
+    table = np.stack([shifted(unshifted, shift) for shift in SHIFTS], axis=1)
+    # Between two electrodes a pattern is a guess, the more so the more they differ.
+    squares = np.stack([shifted(patterns.means**2, shift) for shift in SHIFTS], axis=1)
+    table[:, :, 1] += np.maximum(squares - table[:, :, 0] ** 2, 0.0) / 4
+    return np.ascontiguousarray(table)
+
+
+@kernel("void(f8[::1], i8[::1], i8[::1], f8[:, :, :, ::1], f8[::1], f8[::1], f8[::1], f8[::1])")
+def strengths_and_novelties(
+    envelope: Floats,
+    left_out: Ints,
+    shift_range: Ints,
+    table: Floats,
+    bias: Floats,
+    logs: Floats,
+    strengths: Floats,
+    novelties: Floats,
+) -> None:
+    """Of each class, at the shift in range where its pattern fits best.
+
+    A channel that is left out is taken to follow that pattern.
+    """
+    used = len(envelope) - left_out.sum()
+    for c in range(len(envelope)):
+        logs[c] = math.log(envelope[c] + TINY_ACTIVITY)
+    for k in range(len(bias)):
+        novelties[k], strengths[k] = math.inf, 0.0
+        for shift in range(shift_range[0], shift_range[1]):
+            pattern, variances, weights = table[k, shift, 0], table[k, shift, 1], table[k, shift, 2]
+            level, distance, total = 0.0, 0.0, bias[k]
+            for c in range(len(envelope)):
+                level += 0.0 if left_out[c] else logs[c] - pattern[c]
+            level /= used
+            for c in range(len(envelope)):
+                if left_out[c]:
+                    total += weights[c] * math.exp(level + pattern[c])
+                else:
+                    total += weights[c] * envelope[c]
+                    distance += (logs[c] - level - pattern[c]) ** 2 / variances[c]
+            if distance / used < novelties[k]:
+                novelties[k], strengths[k] = distance / used, total if total > 0 else 0.0

@@ -1,0 +1,42 @@
+"""The contraction decoder in a recipe. Fitting is imported late, as it needs scikit-learn."""
+
+from collections.abc import Sequence
+
+from streamd.classifiers.plan import ClassifierPlan
+from streamd.core.arrays import Ints
+from streamd.core.records import require
+from streamd.decoders.contraction.settings import Contractions
+from streamd.feature_extraction.covariance import Covariance
+from streamd.feature_extraction.feature import Feature
+from streamd.feature_extraction.front_end import Vmd
+from streamd.feature_extraction.level import Level
+from streamd.model import Model
+from streamd.model.decoder import DecoderSpec
+from streamd.recipes.estimator import Dataset, Estimator, Update
+
+
+@Estimator.register("contraction")
+class ContractionEstimator(ClassifierPlan, frozen=True, kw_only=True):
+    contractions: Contractions
+
+    def check(self, features: Sequence[Feature], vmd: Vmd | None) -> None:
+        ClassifierPlan.check(self, features, vmd)
+        has_pattern = any(isinstance(feature, Covariance | Level) for feature in features)
+        require(has_pattern, "contractions need the feature covariance or level")
+        require(not any(self.window_context), "contractions take no context")
+        require(not (self.log and self.contractions.adapt), "log needs contractions.adapt = false")
+
+    def fit(self, data: Dataset) -> DecoderSpec:
+        from streamd.decoders.contraction.fitting import spec
+
+        return spec.fit(self, self.contractions, data)
+
+    def update(self, model: Model, data: Dataset) -> Update:
+        from streamd.decoders.contraction.fitting import updating
+
+        return updating.update(self, model, data)
+
+    def trial(self, model: Model, data: Dataset) -> Ints:
+        from streamd.decoders.contraction.fitting import updating
+
+        return updating.trial(self, model, data)

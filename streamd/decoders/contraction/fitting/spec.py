@@ -1,0 +1,150 @@
+"""Fits the contraction decoder to takes."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+from sklearn.cluster import KMeans
+
+from streamd.classifiers.fitting.novelty import fit_patterns
+from streamd.classifiers.fitting.proportional_speed import fit_speed
+from streamd.classifiers.fitting.protocol import LabelledRows
+from streamd.classifiers.fitting.stages import fit_head, labelled_rows
+from streamd.classifiers.plan import ClassifierPlan
+from streamd.classifiers.proportional_speed import Speed
+from streamd.classifiers.stage import Stage, transform
+from streamd.core.arrays import Flags, Floats, Ints
+from streamd.decoders.contraction.decoder import ContractionSpec
+from streamd.decoders.contraction.fitting.amplitude_augmentation import (
+    at_other_efforts,
+    is_above_rest,
+    is_unambiguous,
+)
+from streamd.decoders.contraction.fitting.reference import fit_reference, usual_levels
+from streamd.decoders.contraction.fitting.templates import fit_templates, pattern_columns
+from streamd.decoders.contraction.fitting.transitions import (
+    find_releases,
+    has_direct_changes,
+    release_likeness,
+    with_onsets,
+)
+from streamd.decoders.contraction.settings import Contractions
+from streamd.decoders.contraction.templates import Templates
+from streamd.feature_extraction.front_end import FrontEnd
+from streamd.recalibration.missing_channels import missing_features
+from streamd.recipes.estimator import Dataset
+from streamd.recordings import UNLABELLED, Recording
+
+_MAX_KINDS, _ROWS_A_KIND = 8, 60
+_MAX_EXAMPLES, _EXAMPLE_VALUES = 600, 150_000
+
+
+def fit(plan: ClassifierPlan, settings: Contractions, data: Dataset) -> ContractionSpec:
+    outputs, hop_s = data.outputs, data.front_end.hop_s
+    classes, rest, holds = len(outputs.classes), outputs.rest_index, data.labels != UNLABELLED
+    speed = fit_speed(data.envelope[holds], data.labels[holds], classes, rest)
+    labels, repetitions = with_onsets(data, speed)
+    real = labelled_rows(replace(data, labels=labels, repetitions=repetitions))
+    ignored = data.features[data.ignored]
+    known = np.flatnonzero(labels != UNLABELLED)
+    copies = effort_copies(real, data.takes, known, data.envelope[known], speed, settings)
+    stages, templates, kinds = fit_with_copies(plan, real, copies, ignored)
+    releases = [
+        (k, transform(stages, data.features[own])) for k, own in find_releases(data, labels)
+    ]
+    reference = None
+    if settings.direct_changes == "auto":
+        is_direct = has_direct_changes(data)
+        settings = msgspec.structs.replace(settings, direct_changes=is_direct)
+    if settings.adapt:
+        levels = usual_levels(data.envelope[holds], data.labels[holds], speed, rest)
+        reference = fit_reference(real, copies, stages, levels)
+    delay_ms = outputs.delay_ms + settings.delay_ms(1000 * hop_s)
+    return ContractionSpec(
+        outputs=msgspec.structs.replace(outputs, delay_ms=delay_ms),
+        stages=stages,
+        speed=speed,
+        patterns=fit_patterns(data.envelope[holds], data.labels[holds], classes),
+        ring=real.ring,
+        settings=settings,
+        templates=templates,
+        release_s=release_likeness(releases, classes, hop_s),
+        ignored_kinds=kinds,
+        ignored_examples=_examples(ignored) if kinds else None,
+        reference=reference,
+    )
+
+
+def effort_copies(
+    real: LabelledRows,
+    takes: Sequence[Recording],
+    known: Ints,
+    envelope: Floats,
+    speed: Speed,
+    settings: Contractions,
+    left_out: Flags | None = None,
+) -> LabelledRows:
+    """The movements at other efforts. `real` and `envelope` hold the rows `known` of the takes.
+
+    Where a channel is `left_out` of those rows, they have stand-ins for it.
+    """
+    scaled = at_other_efforts(real.front_end, takes, real.rest, settings)
+    values, labels, is_movement = scaled.values[known], real.labels, real.labels != real.rest
+    resting, levels = envelope[~is_movement], scaled.envelope[known]
+    if left_out is not None and left_out.any():
+        good, good_before = ((each * ~left_out).sum(axis=1) for each in (levels, envelope))
+        gains = (good / good_before)[:, np.newaxis]
+        response = real.front_end.gain_response().repeat(left_out.shape[1])
+        missing = missing_features(real.front_end, left_out)
+        values = np.where(missing, real.values + np.log(gains) * response, values)
+        levels = np.where(left_out, gains * envelope, levels)
+    kept = np.flatnonzero(is_movement & is_above_rest(levels, labels, resting, speed))
+    columns, gain = pattern_columns(real.front_end)
+    movements = real.values[is_movement][:, columns], labels[is_movement]
+    kept = kept[is_unambiguous(values[kept][:, columns], labels[kept], *movements, gain)]
+    return replace(real, values=values[kept], labels=labels[kept], folds=real.folds[kept])
+
+
+def fit_with_copies(
+    plan: ClassifierPlan, real: LabelledRows, copies: LabelledRows, ignored: Floats
+) -> tuple[tuple[Stage, ...], Templates, int]:
+    """The stages, the templates, and the number of kinds of ignored activity."""
+    front_end, classes = real.front_end, len(real.classes)
+    kinds, kind_folds = _kinds_of_activity(ignored, front_end, real.folds.max() + 1)
+    values = np.concatenate([real.values, copies.values, ignored])
+    labels = np.concatenate([real.labels, copies.labels, classes + kinds])
+    count = int(kinds.max(initial=-1)) + 1
+    transforms = plan.transforms(front_end, values)
+    rows = replace(
+        real,
+        values=transform(transforms, values),
+        labels=labels,
+        classes=(*real.classes, *(f"ignored activity {k + 1}" for k in range(count))),
+        folds=np.concatenate([real.folds, copies.folds, kind_folds]),
+    )
+    is_real = np.arange(len(values)) < len(real.values)
+    templates = fit_templates(front_end, values, labels, is_real, classes, real.rest)
+    return (*transforms, *fit_head(plan, rows)), templates, count
+
+
+def _kinds_of_activity(values: Floats, front_end: FrontEnd, fold_count: int) -> tuple[Ints, Ints]:
+    """Each row's cluster and fold. Daily activity is too varied to be one class."""
+    kinds, folds = np.zeros((2, len(values)), np.int64)
+    if (count := min(len(values) // _ROWS_A_KIND, _MAX_KINDS)) > 1:
+        columns, gain = pattern_columns(front_end)
+        powers = values[:, columns][:, gain == 1]
+        count = min(count, len(np.unique(powers, axis=0)))
+        kinds = KMeans(count, n_init=2, random_state=0).fit_predict(powers).astype(np.int64)
+        sizes = np.bincount(kinds)
+        kinds[sizes[kinds] < 2 * fold_count] = sizes.argmax()  # Every fold needs every kind.
+        kinds = np.unique(kinds, return_inverse=True)[1]
+    for kind in np.unique(kinds):
+        size = np.count_nonzero(kinds == kind)
+        folds[kinds == kind] = np.arange(size) * fold_count // size
+    return kinds, folds
+
+
+def _examples(values: Floats) -> Floats:
+    count = min(len(values), _MAX_EXAMPLES, max(_EXAMPLE_VALUES // values.shape[1], _ROWS_A_KIND))
+    return np.take(values, np.linspace(0, len(values) - 1, count).astype(int), axis=0)

@@ -1,0 +1,1 @@
+"""Adapting a model of any decoder to a short new recording."""

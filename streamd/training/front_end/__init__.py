@@ -1,0 +1,1 @@
+"""Fits the way from samples to features, and the limits of healthy signal."""
