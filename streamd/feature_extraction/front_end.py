@@ -140,7 +140,7 @@ class FrontEnd(Record, frozen=True):
         if self.envelope:
             return EnvelopeChecks(self.envelope, self.hop_s, ring, faults)
         return InterferenceChecks(
-            self.interference or assumed_limits(self.resting_rms),
+            self.interference or assumed_limits(self.resting_rms, self.rate_hz),
             self.rate_hz,
             self.hop_samples,
             self.sos,

@@ -80,7 +80,7 @@ class Pipeline(Stateful):
             -(-block_samples(model.rate) // front_end.hop_samples),
         )
         relaxed = assumed_relaxed(front_end, self._rest) if model.relaxed is None else model.relaxed
-        self._gate = Gate(front_end, relaxed, self._hops_seen, stream.ring, stream.health.left_out)
+        self._gate = Gate(front_end, relaxed, self._hops_seen, stream.ring, stream.health)
         self._no_intent = Intent(self._rest or 0, None, (0.0,) * len(self._classes), 0.0)
         # Decisions still to come that rest on a faulty hop, and on one where a part failed.
         self._invalid_hops = self._failed_hops = 0

@@ -55,6 +55,8 @@ class EnvelopeChecks(Stateful):
         )
         self._longest_s = np.array([limits.max_flat_s, limits.max_saturated_s])
         self._frozen_s = np.zeros_like(self._longest_s)
+        self.oddness: Floats = np.zeros(len(faults))
+        """An envelope has no spectrum to judge."""
 
     def expect_rest(self, power: Floats) -> None:
         """No limit here depends on the resting level."""

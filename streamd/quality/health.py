@@ -42,6 +42,8 @@ class Health(Stateful):
         groups = [group.tolist() for group in channel_groups(len(self._channels))]
         self._dropout = ChannelDropout(groups, spare, hop_s, self._window_hops)
         self._hops = 0
+        self.oddness = interference.oddness
+        """For each channel, how far the newest hop is on the way to noise or a tug. 1 is rare."""
         self.left_out: Ints = np.zeros(len(self._channels), np.int64)
         """1 for each channel that the features and the classifier must ignore."""
         self.left_out_names: tuple[str, ...] = ()

@@ -36,6 +36,7 @@ TUG_FLOOR = 2.0  # Times the power of rest, since a heartbeat is as smooth as a 
 # How far beyond what rest and muscle explain a measure must be, at once or for a short while.
 _SUDDEN_MARGIN, _LASTING_MARGIN = 3.0, 1.7
 _SHORT_S, _LONG_S = 0.15, 0.3
+_ODD_S = 0.25  # Of a longer hop, only the end counts towards `oddness`.
 # Muscle is active while healthy signal has this many times the power of rest, in the geometric
 # mean over the channels.
 _ACTIVE_POWER = 3.0
@@ -90,6 +91,7 @@ class InterferenceChecks(Stateful):
         earliest = min(window - first_window + int(BLOCK_S * rate_hz), window)
         self._all_ends = [end for end in ends if end >= earliest]
         self._new_ends = [end for end in ends if end > window - hop]
+        self._oddness_from = min(end for end in self._new_ends if end > window - _ODD_S * rate_hz)
         self._measures = BlockMeasures(signal.data, rate_hz, step / rate_hz)
         likeness = np.zeros(count)
         self._measure_likeness = bound(
@@ -97,6 +99,8 @@ class InterferenceChecks(Stateful):
         )
         self._memory, self._active_s = np.zeros((_ROWS, count)), np.zeros(1)
         self._trained, self._limits = np.array(limits.arrays), np.array(limits.arrays)
+        self.oddness: Floats = np.zeros(count)
+        """How many times rougher or smoother the newest hop is than rest and muscle explain."""
         self._judge = bound(
             _judge,
             self._measures.table,
@@ -104,6 +108,7 @@ class InterferenceChecks(Stateful):
             self._limits,
             self._memory,
             self._active_s,
+            self.oddness,
             faults,
             self._measures.block,
             step / rate_hz,
@@ -122,6 +127,8 @@ class InterferenceChecks(Stateful):
         if fresh:
             self._restart(start)
         for end in self._all_ends if fresh else self._new_ends:
+            if end <= self._oddness_from:
+                self.oddness[:] = 0.0
             self._measures.measure(start, start + end)
             found |= self._judge()
         return found
@@ -136,7 +143,7 @@ class InterferenceChecks(Stateful):
             blocks.append(values.copy())
         self._measures.restart()
         memory, first = self._memory, blocks[0]
-        memory[:] = self._active_s[:] = 0.0
+        memory[:], self._active_s[:] = 0.0, math.inf  # A contraction may be under way.
         memory[_RINGING] = _RINGING_MARGIN * first[POWER]
         periodicity = np.max(blocks, axis=0)[BRIEF_PERIODICITY]
         memory[_HUM_SHARE] = np.where(periodicity > _MIN_HUM_SHARE, periodicity, 0.0)
@@ -174,13 +181,14 @@ def _is_periodic(measures: Floats, limits: Floats, c: int, is_contracting: bool)
     return bool(lasting > max_lasting or brief > limits[_MAX_BRIEF, c])
 
 
-@kernel("i8(f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[::1], i8[::1], i8, f8, f8)")
+@kernel("i8(f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], i8[::1], i8, f8, f8)")
 def _judge(
     measures: Floats,
     likeness: Floats,
     limits: Floats,
     memory: Floats,
     active_s: Floats,
+    oddness: Floats,
     faults: Ints,
     block: int,
     step_s: float,
@@ -207,6 +215,7 @@ def _judge(
         if not is_cut_short and roughness < _LASTING_MARGIN * from_muscle:
             sharp = 0.0  # A fast onset has a high peak too, but the spectrum of muscle.
         smooth = _excess(power, TUG_FLOOR * quiet_power, limits[_POWER_SHARE, c] * recent_slope)
+        oddness[c] = max(oddness[c], rough, smooth)
         is_alike = likeness[c] > limits[_MAX_LIKENESS, c] and settled_power > ringing
         rough_s = _extend(memory, _ROUGH_S, c, rough > _LASTING_MARGIN, step_s)
         very_rough_s = _extend(memory, _VERY_ROUGH_S, c, rough > _SUDDEN_MARGIN, step_s)
@@ -216,7 +225,8 @@ def _judge(
         fault = DUPLICATE * (alike_s > _LONG_S)
         if contracted_s < _TUG_ONSET_S and ringing < QUIET_SPREAD * quiet_power:
             fault |= TUG * (smooth > _SUDDEN_MARGIN)
-        is_sudden = max(rough, sharp) > _SUDDEN_MARGIN or rough_s > _SHORT_S
+        has_onset = active_s[0] < math.inf
+        is_sudden = (has_onset and max(rough, sharp) > _SUDDEN_MARGIN) or rough_s > _SHORT_S
         is_rough = very_rough_s > _LONG_S or (is_sudden and contracted_s < _NOISE_ONSET_S)
         is_spike = is_rough and peak > _SPIKE_SHARE * block * roughness
         spikeless_s = _extend(memory, _SPIKELESS_S, c, not is_spike, step_s)
@@ -230,7 +240,7 @@ def _judge(
         memory[_MUSCLE_RINGING, c] = max(muscle_ringing + (1 - ringing_kept) * excited, _TINY)
         _extend(memory, _HEALTHY_S, c, fault == 0, step_s)
         if not fault and quiet_power > 0:
-            log_activity += math.log1p(settled_power / quiet_power)
+            log_activity += math.log1p(unhummed_power / quiet_power)
         faults[c] |= fault
         found |= fault
     is_active = log_activity > len(faults) * math.log1p(_ACTIVE_POWER)

@@ -33,18 +33,19 @@ class InterferenceLimits(Record, frozen=True):
         return astuple(self)
 
 
-def assumed_limits(resting_rms: Floats) -> InterferenceLimits:
-    """For a model that holds none."""
-    power, ones = 1.5 * resting_rms**2, np.ones(len(resting_rms))
+def assumed_limits(resting_rms: Floats, rate_hz: float) -> InterferenceLimits:
+    """For a model that holds none: lenient values, from those fitted on seven public data sets."""
+    power, each = resting_rms**2, np.ones(len(resting_rms))
     return InterferenceLimits(
-        power,
-        20 * power,
-        100 * power,
-        0 * power,
-        20 * ones,
-        200 * ones,
-        20 * ones,
-        0.75 * ones,
-        0.6 * ones,
-        0.99 * ones,
+        quiet_power=2.5 * power,
+        quiet_roughness=25 * power,
+        quiet_peak=150 * power,
+        strong_power=0 * power,
+        # The lower the rate, the more of the band muscle fills, until it is as rough as noise.
+        roughness_share=np.clip(13 * (1000 / rate_hz) ** 2, 13, 80) * each,
+        peak_share=250 * each,
+        power_share=6 * each,
+        max_brief_periodicity=0.98 * each,
+        max_lasting_periodicity=0.96 * each,
+        max_likeness=0.999 * each,
     )

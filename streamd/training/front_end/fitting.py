@@ -97,7 +97,7 @@ def refit_interference(front_end: FrontEnd, signals: Sequence[Floats]) -> Interf
     sos = np.array(front_end.sos)  # SciPy refuses a model's read-only array.
     filtered = [filter_signal(sos, samples) for samples in signals]
     new = fit_interference(filtered, front_end.rate_hz, sos, front_end.window_samples)
-    old = front_end.interference or assumed_limits(front_end.resting_rms)
+    old = front_end.interference or assumed_limits(front_end.resting_rms, front_end.rate_hz)
     return adapt_interference(old, new) if new else old
 
 
