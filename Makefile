@@ -60,7 +60,7 @@ lint: .venv/lint-installed
 docs: .venv/docs-installed
 	rm -rf build/manual
 	mkdir -p build/manual
-	tar -cf - README.md docs models/*.md hardware/README.md | tar -xf - -C build/manual
+	tar -cf - README.md CHANGELOG.md docs models/*.md hardware/README.md | tar -xf - -C build/manual
 	$(BIN)/mkdocs build --strict
 
 bench: .venv/test-installed build/libemg/installed

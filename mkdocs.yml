@@ -11,38 +11,36 @@ theme:
 
 nav:
   - Overview: README.md
-  - docs/tutorial.md
-  - docs/glossary.md
-  - Running it:
-      - docs/fitting.md
-      - docs/hands.md
-      - docs/steering.md
-      - docs/controllers.md
+  - Wearer:
+      - docs/wearing.md
       - docs/safety.md
+      - docs/glossary.md
+  - Fitter:
+      - docs/fitting.md
+      - docs/joints.md
+      - docs/wearer-tests.md
+  - Maker:
       - docs/sources.md
+      - docs/hands.md
+      - docs/controllers.md
       - docs/service.md
       - hardware/README.md
-  - Models:
+  - Researcher:
       - docs/recordings.md
       - docs/training.md
-      - docs/decoder.md
-      - docs/wearable.md
-      - docs/adaptation.md
-      - docs/joints.md
-      - docs/two-site.md
+      - docs/decoding.md
       - docs/comparing.md
+      - docs/python.md
+      - docs/reference.md
+      - docs/plugins.md
+      - docs/measurements.md
       - docs/studies.md
       - models/fist.md
       - models/fist-mlp.md
-  - The library:
-      - docs/python.md
-      - docs/analysis.md
-      - docs/plugins.md
-      - docs/reference.md
-  - The project:
-      - docs/measurements.md
+  - Contributor:
       - docs/architecture.md
       - docs/development.md
+  - CHANGELOG.md
 
 validation:
   omitted_files: warn

@@ -7,12 +7,14 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import streamd
 from streamd import client, plugins
 from tests.support import ROOT, unique_name, wait_for
 
+README = ROOT / "README.md"
 PAGES = sorted(
     path for folder in (".", "docs", "models", "hardware") for path in (ROOT / folder).glob("*.md")
 )
@@ -36,28 +38,60 @@ def blocks(page):
     return re.findall(r"(?ms)^```(sh|python|toml)\n(.*?)^```$", page.read_text())
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
-def test_examples(page, processes, tmp_path, request):
+def run_examples(page, processes, folder, request):
+    """What they printed."""
     env = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     cells = [code for _, code in blocks(page) if code.startswith("# %%")]
     others = [(language, code) for language, code in blocks(page) if code not in cells]
+    printed = ""
     for language, code in others + ([("python", "".join(cells))] if cells else []):
         if named := re.match(r"# (\S+\.\w+)\n", code):
-            (tmp_path / named[1]).parent.mkdir(exist_ok=True)
-            (tmp_path / named[1]).write_text(code)
+            (folder / named[1]).parent.mkdir(exist_ok=True)
+            (folder / named[1]).write_text(code)
             continue
         if "STREAMD_DATA" in code:
             env["STREAMD_DATA"] = str(request.getfixturevalue("data"))
         command = {"sh": ["bash", "-ec", code + "wait"], "python": [sys.executable, "-c", code]}
         example = processes.start(*command[language], env=env, start_new_session=True)
         try:
-            status, _, log = example.finish()
+            status, output, log = example.finish()
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(example.pid, signal.SIGKILL)
         assert status == 0, code
         assert not re.search("^error: |Traceback", log, re.MULTILINE), code
+        printed += output
+    return printed
+
+
+def write_a_makers_takes(folder):
+    """An Arduino's counts at 1000 Hz. Each movement has a second of rest on either side."""
+    folder.mkdir()
+    random = np.random.default_rng(0)
+    for label, amplitudes in {"rest": (4, 4), "close": (60, 12), "open": (12, 60)}.items():
+        for repetition in (1, 2, 3):
+            amplitude = np.full((5000, 2), 4)
+            amplitude[1000:4000] = amplitudes
+            path = folder / f"{label}_{repetition}.csv"
+            np.savetxt(path, random.normal(512, amplitude), "%d", ",", header="A0,A1", comments="")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page) and page != README], ids=lambda page: page.name
+)
+def test_examples(page, processes, tmp_path, request):
+    run_examples(page, processes, tmp_path, request)
+
+
+@pytest.mark.slow
+def test_the_readme_goes_from_csv_files_to_a_closed_hand(processes, tmp_path, request):
+    write_a_makers_takes(tmp_path / "takes")
+    printed = run_examples(README, processes, tmp_path, request)
+    closed_percent = [int(share) for share in re.findall(r"index +(\d+)%", printed)]
+    assert closed_percent == sorted(closed_percent)
+    assert closed_percent[0] == 0
+    assert closed_percent[-1] > 90
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -22,14 +22,14 @@ class Hand(Diary):
 
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
-    """The environment in which a process finds it. The manual's source is added to it."""
+    """The environment in which a process finds it. The manual's other parts are added to it."""
     folder = tmp_path_factory.mktemp("package")
     (folder / "myparts").mkdir()
     for code in BLOCKS:
         if named := re.match(r"# (myparts/\S+)\n", code):
             (folder / named[1]).write_text(code)
     with (folder / "myparts" / "myparts.py").open("a") as module:
-        module.write(MORE + next(code for code in BLOCKS if "class Tcp16" in code))
+        module.write(next(code for code in BLOCKS if "class Tcp16" in code) + MORE)
     offline = ["--no-deps", "--no-build-isolation", "--no-index"]
     install = ["install", *offline, "--target", folder / "site", folder / "myparts"]
     subprocess.run([sys.executable, "-m", "pip", "-q", *install], check=True)
