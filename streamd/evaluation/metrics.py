@@ -73,12 +73,12 @@ class Scores:
         calibration_error: The mean distance between confidence and accuracy, over ten bins of
             confidence.
         untrained: The classes in the takes that the model does not have.
-        right: The share of a hold in which its movement was commanded, as a mean over movements.
+        right: The share of the steady phase with its movement commanded, as a mean over movements.
         wrong: The same share for any other movement.
         contractions: How many runs of a trained movement's label were scored.
         spoiled: The share of them in which another movement was commanded, from the cue until
             after the release.
-        broken: The share of them with under 90% of the hold commanded rightly.
+        broken: The share of them with under 90% of the steady phase commanded rightly.
         missed_contractions: How many of them never commanded their movement.
         onset_ms: The median time from the signal's own rise to the first right command.
         stop_ms: The median time from the signal's own fall until the hand stays still.
