@@ -6,8 +6,7 @@ from typing import ClassVar, Self
 
 import msgspec
 
-from streamd._support.files import read_limited, replacing
-from streamd._support.text_encoding import decode
+from streamd._support.files import read_text, replacing
 from streamd.core.errors import StreamdError, reason
 from streamd.core.limits import MAX_SETTINGS_BYTES
 
@@ -32,7 +31,7 @@ class Document(msgspec.Struct, frozen=True):
 
     @classmethod
     def load(cls, path: Path) -> Self:
-        text = decode(read_limited(path, MAX_SETTINGS_BYTES, f"a {cls.FORMAT} file"))
+        text = read_text(path, MAX_SETTINGS_BYTES, f"a {cls.FORMAT} file")
         try:
             fields = json.loads(text)
             head = msgspec.convert(fields, _Head)

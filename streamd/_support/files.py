@@ -1,5 +1,6 @@
 """Reading and writing whole files, and finding those that ship with the package."""
 
+import io
 import os
 import reprlib
 import secrets
@@ -9,12 +10,19 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+import charset_normalizer
+
 from streamd.core.errors import StreamdError, reason
 
 PathLike = str | os.PathLike[str]
 
 _DRAFTS = ".streamd-*.part"
 _STALE_S = 60.0
+# In order of preference. Left to rank them by language, the library takes `EMG (μV)` in UTF-8
+# above a few rows of numbers for Windows-1252.
+_ENCODINGS = ["utf_32", "utf_16", "utf_8", "cp1252", "latin_1"]
+# A table is a mess by the library's measure. UTF-16 that is read byte by byte scores about 4.
+_MAX_MESS = 3.0
 
 
 def as_path(given: object, what: str) -> Path:
@@ -50,6 +58,23 @@ def read_limited(path: Path, limit_bytes: int, what: str) -> bytes:
         return path.read_bytes()
     except (OSError, ValueError) as error:
         raise StreamdError(f"Cannot read {path} ({reason(error)}); check the path.") from error
+
+
+def read_text(path: Path, limit_bytes: int, what: str) -> str:
+    """Likewise as text, with any line ending turned into a line feed."""
+    content = read_limited(path, limit_bytes, what)
+    return io.TextIOWrapper(io.BytesIO(content), encoding_of(content), "replace").read()
+
+
+def encoding_of(content: bytes) -> str:
+    """The codec for text as editors and spreadsheets save it. It drops a byte order mark."""
+    candidates = [*_ENCODINGS, "utf_16_le", "utf_16_be"]
+    matches = charset_normalizer.from_bytes(
+        content, steps=1, threshold=_MAX_MESS, cp_isolation=candidates, preemptive_behaviour=False
+    )
+    fitting = [match.encoding for match in matches]
+    best = next((name for name in (*_ENCODINGS, *fitting) if name in fitting), "utf_8")
+    return "utf_8_sig" if best == "utf_8" else best
 
 
 @contextmanager

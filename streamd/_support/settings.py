@@ -10,8 +10,7 @@ from typing import Any, TypeVar
 
 import msgspec
 
-from streamd._support.files import read_limited
-from streamd._support.text_encoding import decode
+from streamd._support.files import read_text
 from streamd.core.errors import StreamdError, reason
 from streamd.core.limits import MAX_SETTINGS_BYTES
 from streamd.core.registry import UnknownPartError
@@ -29,7 +28,7 @@ _LONG_KEY = re.compile(rf"(?:\.[ \t]*+{_KEY_PART}[ \t]*+){{{_MAX_KEY_PARTS}}}")
 
 def read_toml(path: Path, what: str) -> Table:
     """The file's tables, with keys in lower case."""
-    text = decode(read_limited(path, MAX_SETTINGS_BYTES, what))
+    text = read_text(path, MAX_SETTINGS_BYTES, what)
     if _LONG_KEY.search(text):
         raise StreamdError(
             f"{path} has a key of over {_MAX_KEY_PARTS} dotted parts; check that it is {what}."

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from natsort import natsort_keygen, ns
 
-from streamd._support.natural_order import natural_key
 from streamd.core.arrays import Ints
 from streamd.core.errors import StreamdError
 from streamd.evaluation.folds import repetition_folds, take_folds
@@ -112,10 +112,11 @@ def _leave_groups_out(take_set: TakeSet, by: str, count: int | None) -> FoldedTa
 
 def _groups(takes: Sequence[Recording], *fields: str) -> Ints:
     """Numbers the takes alike where these fields agree. One that lacks the last stands alone."""
+    natural_key = natsort_keygen(alg=ns.IGNORECASE)
     keys = [
         (
-            *(tuple(natural_key(getattr(take, field) or "")) for field in fields[:-1]),
-            tuple(natural_key(last := getattr(take, fields[-1]) or "")),
+            *(natural_key(getattr(take, field) or "") for field in fields[:-1]),
+            natural_key(last := getattr(take, fields[-1]) or ""),
             (take.subject or "").casefold() if "subject" in fields else "",
             -1 if last else position,
         )

@@ -7,8 +7,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+from natsort import natsorted, ns
+
 from streamd._support.files import PathLike, as_path
-from streamd._support.natural_order import natural_key
 from streamd.core.errors import StreamdError
 from streamd.recordings import flight
 from streamd.recordings.formats import SUFFIXES
@@ -114,7 +115,7 @@ def _walk(folder: Path, suffixes: frozenset[str], seen: set[Path]) -> Iterator[P
     if flight.runs_in(folder):
         yield folder
         return
-    for path in sorted(folder.iterdir(), key=lambda path: (natural_key(path.name), path.name)):
+    for path in natsorted(sorted(folder.iterdir()), lambda path: path.name, alg=ns.IGNORECASE):
         if path.name.startswith(_HIDDEN) or (real := Path(os.path.realpath(path))) in seen:
             continue
         seen.add(real)

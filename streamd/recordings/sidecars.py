@@ -4,8 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from streamd._support.files import read_limited
-from streamd._support.text_encoding import decode
+from streamd._support.files import read_text
 from streamd.core.errors import StreamdError
 from streamd.core.limits import MAX_LABEL_FILE_BYTES
 from streamd.recordings import labels
@@ -38,7 +37,7 @@ def apply(recording: Recording, path: Path, options: Options, frame: int | None)
         except (OSError, ValueError, EOFError) as error:
             raise unreadable(path, error) from error
         return labels.with_frames(recording, values, name, frame)
-    lines = decode(read_limited(path, MAX_LABEL_FILE_BYTES, "a file of labels")).split("\n")
+    lines = read_text(path, MAX_LABEL_FILE_BYTES, "a file of labels").split("\n")
     lines = join_quoted(lines)
     if (events := parse_events(lines, name, options.decimal)) is not None:
         return labels.with_events(recording, events, name)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from natsort import natsorted, ns
 
-from streamd._support.natural_order import natural_key
 from streamd.recordings.labels import distinct, run_starts
 from streamd.recordings.recording import UNLABELLED, Recording
 
@@ -35,7 +35,7 @@ class Suspicion:
 
 def subjects_of(takes: Sequence[Recording]) -> tuple[str, ...]:
     """Each named subject once, in order. Letter case does not matter."""
-    return tuple(sorted(distinct(take.subject or "" for take in takes), key=natural_key))
+    return _in_order([take.subject or "" for take in takes])
 
 
 def is_from(take: Recording, subject: str) -> bool:
@@ -93,4 +93,4 @@ def classes_in(takes: Sequence[Recording]) -> tuple[str, ...]:
 
 
 def _in_order(names: list[str]) -> tuple[str, ...]:
-    return tuple(sorted(distinct(names), key=natural_key))
+    return tuple(natsorted(distinct(names), alg=ns.IGNORECASE))

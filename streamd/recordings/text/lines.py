@@ -1,38 +1,35 @@
 """A text file as blocks of whole lines, with each row on one line."""
 
-import codecs
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
-from typing import Any, TextIO
+from typing import TextIO
 
-from streamd._support.text_encoding import wide_encoding
+from streamd._support.files import encoding_of
 from streamd.core.errors import StreamdError
 
 _HEAD_CHARACTERS, _HEAD_LINES = 2**18, 1000
 _MAX_LINE_CHARACTERS = 2**22
+_SAMPLE_BYTES = 2**14
 _MAX_LINES_IN_A_CELL = 20
 # The rest of a line from a quote that opens a cell, and the start of one up to a quote that closes.
 _OPENS = re.compile(r'(?:^|[,;\t| ])"(?:[^"]|"")*+$')
 _CLOSES = re.compile(r'(?:[^"]|"")*+"(?:[,;\t| ]|$)')
 
 
-def _as_cp1252(error: Any) -> tuple[str, int]:
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+def open_text(path: Path) -> TextIO:
+    """A file may be far larger than the memory, so its encoding is that of a sample.
 
-
-codecs.register_error("streamd-cp1252", _as_cp1252)
-
-
-@contextmanager
-def open_text(path: Path) -> Iterator[TextIO]:
-    """UTF-16 where it shows, else UTF-8 with whatever is not valid taken as Windows-1252."""
-    with path.open("rb") as raw:
-        wide = wide_encoding(raw.read(4096))
-    errors = "replace" if wide else "streamd-cp1252"
-    with path.open(encoding=wide or "utf-8-sig", errors=errors) as file:
-        yield file
+    ASCII suits several encodings, and the first accent may be in a label far down the file.
+    """
+    with path.open("rb") as file:
+        head = file.read(_SAMPLE_BYTES)
+        blocks = chain([head], iter(lambda: file.read(_SAMPLE_BYTES), b""))
+        sample = next((b for b in blocks if not b.isascii()), head) + file.read(_SAMPLE_BYTES)
+    # Half a character would rule out UTF-8, and an odd length UTF-16.
+    sample = sample.rstrip(bytes(range(128, 256)))
+    sample = sample.ljust(len(sample) + len(sample) % 2, b"\n")
+    return path.open(encoding=encoding_of(sample), errors="replace")
 
 
 def next_block(file: TextIO, characters: int, name: str) -> str:
