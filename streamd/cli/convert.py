@@ -19,7 +19,7 @@ def add_commands(commands: Commands) -> None:
 
 def convert(options: Namespace) -> None:
     """Write a recording, with its labels, as .npz, CSV or EDF+."""
-    from streamd.recordings.writer import WRITERS
+    from streamd.recordings.formats import WRITERS
 
     check_output(options, *WRITERS)
     recording = read_recording(options.file, options)

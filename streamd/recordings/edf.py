@@ -17,7 +17,7 @@ from streamd._support.files import PathLike, replacing
 from streamd.core.arrays import Floats, Samples
 from streamd.core.errors import StreamdError
 from streamd.recordings import labels
-from streamd.recordings.columns.column import Column, Role
+from streamd.recordings.column import Column, Role
 from streamd.recordings.columns.headings import role_of
 from streamd.recordings.columns.table import Table, to_recording
 from streamd.recordings.continuity import Timing
@@ -42,10 +42,9 @@ def read_edf(path: Path, options: Options, _: Progress) -> Recording:
     name = str(path)
     check_size([path.stat().st_size // 2], name)
     edf = _open(path)
-    signals, label_signal = list(edf.signals), None
-    if options.label_column is not None:
-        index = options.find_label_column([signal.label for signal in signals], name)
-        label_signal = None if index is None else signals.pop(index)
+    signals = list(edf.signals)
+    index = options.find_label_column([signal.label for signal in signals], name)
+    label_signal = None if index is None else signals.pop(index)
     by_rate: dict[float, list[Any]] = {}
     for signal in signals:
         if role_of(signal.label, signal.physical_dimension) is Role.SIGNAL:
@@ -173,7 +172,7 @@ def write_edf(recording: Recording, path: PathLike) -> None:
 
 
 def _runs(codes: Any, names: tuple[str, ...], rate_hz: float) -> list[edfio.EdfAnnotation]:
-    edges = [0, *(np.flatnonzero(np.diff(codes)) + 1).tolist(), len(codes)]
+    edges = [*labels.run_starts(codes).tolist(), len(codes)]
     texts = ["".join(c if c.isprintable() else " " for c in name) for name in names]
     return [
         edfio.EdfAnnotation(start / rate_hz, (stop - start) / rate_hz, texts[codes[start]])

@@ -1,5 +1,6 @@
 """Checks each field of a recording, and gives it in its one form. `name` is the recording's."""
 
+from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from streamd._support.argument_checks import is_whole, items, scalar, shown
 from streamd.core.arrays import Floats, Ints, Samples
 from streamd.core.errors import StreamdError
-from streamd.recordings.columns.column import Verdict
 
 UNLABELLED = -1
 # In 64 bits, the labels of a long recording would outweigh its signal.
@@ -97,10 +97,10 @@ def identifier(given: object, field: str, name: str) -> str | None:
     return normalize("NFC", str(given)).strip() or None
 
 
-def verdicts(given: object, name: str) -> tuple[Verdict, ...]:
-    found = () if given is None else items(given, f"The columns of {name}", "leave them out")
-    if not all(isinstance(verdict, Verdict) for verdict in found):
-        raise StreamdError(f"The columns of {name} cannot be {shown(given)}; leave them out.")
+def members(given: object, kind: type, field: str, name: str, remedy: str) -> tuple[Any, ...]:
+    found = () if given is None else items(given, f"The {field} of {name}", remedy)
+    if not all(isinstance(member, kind) for member in found):
+        raise StreamdError(f"The {field} of {name} cannot be {shown(given)}; {remedy}.")
     return found
 
 

@@ -1,18 +1,22 @@
-"""The file formats, and which of them a file is in."""
+"""The file formats, and which of them a file is in.
+
+Readers and writers are named as `module:function`, so that a format's libraries are imported only
+for such a file.
+"""
 
 import re
 import zipfile
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
-
-from streamd.recordings import flight
+from typing import Any
 
 
 @dataclass(frozen=True)
 class Format:
     reader: str
-    """As `module:function`, so that its libraries are imported only for such a file."""
     beginning: bytes | None
     """A pattern for its first bytes."""
     suffixes: tuple[str, ...]
@@ -25,13 +29,13 @@ _WFDB = Format("wfdb_records:read_wfdb", None, (".hea",), isolated=True)
 _SPREADSHEET = Format(
     "spreadsheets:read_spreadsheet", rb"\xd0\xcf\x11\xe0", (".xlsx", ".ods"), isolated=True
 )
-_TEXT = Format("text.reader:read_text", None, (".csv", ".tsv", ".txt", ".lvm", ".xls"))
+_TEXT = Format("delimited:read_text", None, (".csv", ".tsv", ".txt", ".lvm", ".xls"))
 _FORMATS = (
     Format("numpy_files:read_npy", rb"\x93NUMPY", (".npy",)),
     _NPZ,
-    Format("flight:read_flight", re.escape(flight.MAGIC), (flight.SUFFIX,)),
+    Format("flight:read_flight", rb"streamd-flight ", (".flight",)),
     Format("matlab:read_mat", rb"MATLAB (5\.0|7\.3)", (".mat",), isolated=True),
-    Format("hdf5:read_hdf5", rb"\x89HDF", (".h5", ".hdf5"), isolated=True),
+    Format("opensignals:read_hdf5", rb"\x89HDF", (".h5", ".hdf5"), isolated=True),
     Format("xdf:read_xdf", rb"XDF:|\x1f\x8b", (".xdf", ".xdfz"), isolated=True),
     Format("edf:read_edf", rb"(?s).?BIOSEMI", (".edf", ".bdf"), isolated=True),
     Format("wav:read_wav", rb"(?s)(RIF[FX]|RF64)....WAVE", (".wav",), isolated=True),
@@ -41,6 +45,16 @@ _FORMATS = (
 )
 
 SUFFIXES = frozenset(suffix for known in _FORMATS for suffix in known.suffixes)
+WRITERS = {
+    ".npz": "numpy_files:write_npz",
+    ".csv": "text.writer:write_csv",
+    ".edf": "edf:write_edf",
+}
+
+
+def load(function: str) -> Callable[..., Any]:
+    module, _, name = function.partition(":")
+    return getattr(import_module(f".{module}", __package__), name)  # type: ignore[no-any-return]
 
 
 def format_of(path: Path) -> Format:

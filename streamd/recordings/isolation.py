@@ -1,33 +1,25 @@
 """Runs readers in a child process, since a damaged file can crash or hang their C libraries.
 
-The child is kept for the next file. It gets a request as a line of JSON, and answers with the
-recording as an uncompressed `.npz`, after its length.
+The child is kept for the next file. Only its own requests and replies are pickled, never a file.
 """
 
 import atexit
-import io
 import logging
 import os
-import struct
+import pickle
 import subprocess
 import sys
 import time
 import warnings
-from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import suppress
-from dataclasses import replace
-from importlib import import_module
+from logging.handlers import BufferingHandler
 from pathlib import Path
+from pkgutil import resolve_name
 from threading import Lock
-from typing import IO, Any
-
-import msgspec
-import numpy as np
+from typing import Any
 
 from streamd.core.errors import StreamdError, reason
-from streamd.recordings.columns.column import Column, Role, Verdict
-from streamd.recordings.numpy_files import from_arrays, to_arrays
 from streamd.recordings.options import Options, Progress
 from streamd.recordings.recording import Recording
 
@@ -35,17 +27,11 @@ PATIENCE_S = 60.0
 _SLOWEST_BYTES_A_SECOND = 200_000
 _POLL_S = 0.25
 _MEMORY_BYTES, _MEMORY_A_FILE_BYTE = 2 * 2**30, 200
-_LENGTH = struct.Struct("<Q")
+_MAX_WARNINGS = 10
+
+_Reply = tuple[Recording | StreamdError, list[str]]
 
 _log = logging.getLogger(__name__)
-
-
-class _Request(msgspec.Struct):
-    reader: str
-    """As `module:function`."""
-    path: str
-    folder: str
-    options: Options
 
 
 class _Child:
@@ -55,7 +41,7 @@ class _Child:
         self._owner = 0
         atexit.register(self._end)
 
-    def ask(self, request: _Request, patience_s: float, progress: Progress) -> bytes | None:
+    def ask(self, request: object, patience_s: float, progress: Progress) -> _Reply | None:
         """The reply, or None if the child crashed or did not finish in time."""
         with self._lock, ThreadPoolExecutor(1) as pool:
             reply, deadline_s = None, time.monotonic() + patience_s
@@ -90,13 +76,12 @@ class _Child:
                 pass
 
 
-def _exchange(process: Any, request: _Request) -> bytes | None:
-    with suppress(OSError, ValueError, struct.error):
-        process.stdin.write(msgspec.json.encode(request) + b"\n")
+def _exchange(process: Any, request: object) -> _Reply | None:
+    with suppress(OSError, ValueError, EOFError, pickle.UnpicklingError):
+        pickle.dump(request, process.stdin)
         process.stdin.flush()
-        (length,) = _LENGTH.unpack(process.stdout.read(_LENGTH.size))
-        reply: bytes = process.stdout.read(length)
-        return reply if len(reply) == length else None
+        reply: _Reply = pickle.load(process.stdout)
+        return reply
     return None
 
 
@@ -104,37 +89,19 @@ _child = _Child()
 
 
 def read_isolated(reader: str, path: Path, options: Options, progress: Progress) -> Recording:
+    """`reader` is named as `package.module:function`."""
     patience_s = PATIENCE_S + path.stat().st_size / _SLOWEST_BYTES_A_SECOND
-    reply = _child.ask(_Request(reader, str(path), str(Path.cwd()), options), patience_s, progress)
+    reply = _child.ask((reader, Path.cwd(), path, options), patience_s, progress)
     if reply is None:
         raise StreamdError(
             f"{path} is so damaged that the library that reads it crashed or hung; copy it again."
         )
-    with np.load(io.BytesIO(reply), allow_pickle=False) as arrays:
-        if "error" in arrays:
-            raise StreamdError(str(arrays["error"]))
-        for warning in arrays["warnings"].tolist():
-            _log.warning("%s", warning)
-        recording = from_arrays(dict(arrays), str(path))
-        return replace(recording, columns=_verdicts_from(arrays))
-
-
-def _verdict_arrays(verdicts: Sequence[Verdict]) -> dict[str, Any]:
-    described = [(v.name, v.role, v.reason, v.spare.unit if v.spare else "") for v in verdicts]
-    spares = {f"spare {c}": v.spare.values for c, v in enumerate(verdicts) if v.spare}
-    return {"verdicts": np.array(described, np.str_)} | spares
-
-
-def _verdicts_from(arrays: Mapping[str, Any]) -> tuple[Verdict, ...]:
-    return tuple(
-        Verdict(
-            name,
-            Role(role),
-            why,
-            spare=Column(name, arrays[f"spare {c}"], unit) if f"spare {c}" in arrays else None,
-        )
-        for c, (name, role, why, unit) in enumerate(arrays["verdicts"].tolist())
-    )
+    result, warned = reply
+    if isinstance(result, StreamdError):
+        raise result
+    for warning in warned:
+        _log.warning("%s", warning)
+    return result
 
 
 def unreadable(path: Path, error: Exception) -> StreamdError:
@@ -147,17 +114,6 @@ def unreadable(path: Path, error: Exception) -> StreamdError:
     )
 
 
-class _Collector(logging.Handler):
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.lines: list[str] = []
-
-    def emit(self, record: logging.LogRecord) -> None:
-        # Other libraries' warnings are about their own workings, but their errors are losses.
-        if record.name.startswith("streamd") or record.levelno >= logging.ERROR:
-            self.lines.append(record.getMessage())
-
-
 def _limit_memory(limit_bytes: int) -> None:
     with suppress(ImportError, ValueError, OSError):
         import resource  # Absent on Windows.
@@ -167,37 +123,25 @@ def _limit_memory(limit_bytes: int) -> None:
         )
 
 
-def _answer(request: _Request, collector: _Collector) -> dict[str, Any]:
-    path, (module, _, function) = Path(request.path), request.reader.partition(":")
-    collector.lines.clear()
+def _answer(reader: str, folder: Path, path: Path, options: Options) -> _Reply:
+    logging.root.handlers = [logged := BufferingHandler(sys.maxsize)]
     try:
-        os.chdir(request.folder)
+        os.chdir(folder)
         _limit_memory(_MEMORY_BYTES + _MEMORY_A_FILE_BYTE * path.stat().st_size)
-        read = getattr(import_module(module), function)
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            recording = read(path, request.options, lambda _: None)
-        arrays = to_arrays(recording) | _verdict_arrays(recording.columns)
-    except StreamdError as error:
-        return {"error": str(error)}
+        read = resolve_name(reader)
+        with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+            recording = read(path, options, lambda _: None)
     except Exception as error:  # noqa: BLE001 - reported as the file's fault
-        return {"error": str(unreadable(path, error))}
+        return error if isinstance(error, StreamdError) else unreadable(path, error), []
+    # Other libraries' warnings are about their own workings, but their errors are losses.
+    kept = [r for r in logged.buffer if r.name.startswith("streamd") or r.levelno >= logging.ERROR]
     said = [f"{path}: {w.message}" for w in caught if issubclass(w.category, UserWarning)]
-    return arrays | {"warnings": np.array([*collector.lines, *said][:10], np.str_)}
-
-
-def _serve(requests: IO[bytes], replies: IO[bytes]) -> None:
-    collector = _Collector()
-    logging.getLogger().addHandler(collector)
-    for line in requests:
-        reply = io.BytesIO()
-        np.savez(reply, **_answer(msgspec.json.decode(line, type=_Request), collector))
-        replies.write(_LENGTH.pack(reply.getbuffer().nbytes))
-        replies.write(reply.getbuffer())
-        replies.flush()
+    return recording, [*(record.getMessage() for record in kept), *said][:_MAX_WARNINGS]
 
 
 if __name__ == "__main__":
-    with os.fdopen(os.dup(1), "wb") as output:
+    with os.fdopen(os.dup(1), "wb") as replies:
         os.dup2(2, 1)  # What a library prints must not land in a reply.
-        _serve(sys.stdin.buffer, output)
+        while sys.stdin.buffer.peek():  # type: ignore[attr-defined]
+            pickle.dump(_answer(*pickle.load(sys.stdin.buffer)), replies, pickle.HIGHEST_PROTOCOL)
+            replies.flush()

@@ -58,7 +58,7 @@ def distinct(names: Iterable[str]) -> tuple[str, ...]:
     return tuple(spellings.values())
 
 
-def run_starts(labels: Ints) -> Ints:
+def run_starts(labels: Samples) -> Ints:
     """The first row of each run of one label."""
     is_first = np.ones(len(labels), bool)
     np.not_equal(labels[1:], labels[:-1], out=is_first[1:])
@@ -113,11 +113,8 @@ def with_column(recording: Recording, values: Samples, texts: Sequence[str] | No
 
     In a column that is filled only here and there, each entry is a marker and lasts until the next.
     """
-    values = (
-        np.append(values, np.full(len(recording) - len(values), np.nan))
-        if len(values) < len(recording)
-        else values
-    )
+    if len(values) < len(recording):
+        values = np.append(values, np.full(len(recording) - len(values), np.nan))
     if not len(values):
         return recording
     codes, runs, distinct_values = _runs(values, recording.name)
@@ -143,7 +140,7 @@ def _are_markers(is_filler: Flags, runs: Ints) -> bool:
 
 def _runs(values: Samples, origin: str) -> tuple[Ints, Ints, list[Any]]:
     """Each run's code and length, and the value of each code, in the order of first appearance."""
-    starts = np.append(0, np.flatnonzero(values[1:] != values[:-1]) + 1)
+    starts = run_starts(values)
     # The beginning is tried first, which spares sorting millions of different values.
     for tried in (starts[: 2 * MAX_RECORDING_CLASSES], starts):
         unique, firsts, codes = np.unique(values[tried], return_index=True, return_inverse=True)

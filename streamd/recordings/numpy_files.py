@@ -15,7 +15,7 @@ from streamd.core.arrays import Samples
 from streamd.core.errors import StreamdError
 from streamd.core.limits import MAX_CHANNELS, MAX_COLUMNS, MAX_RECORDING_CLASSES, MAX_RECORDING_GAPS
 from streamd.core.units import Scale, Unit, declared_unit
-from streamd.recordings.columns.column import Role
+from streamd.recordings.column import Role
 from streamd.recordings.columns.roles import judge
 from streamd.recordings.columns.table import columns_of
 from streamd.recordings.labels import class_name
@@ -80,7 +80,10 @@ def read_npz(path: Path, options: Options, progress: Progress) -> Recording:
                 arrays[key] = load_array(file, member.file_size, str(path), key)
             progress(None)
     extras = _take_extras(arrays, options)
-    return replace(_from_archive(arrays, options, path), **extras)
+    if "emg" in arrays and arrays.keys() & _TAKE_KEYS and options.label_column is None:
+        return replace(_from_take(arrays, options, str(path)), **extras)
+    others = {key: v for key, v in arrays.items() if key not in _TAKE_KEYS - {"channels", "unit"}}
+    return replace(from_variables(others, options, str(path)), **extras)
 
 
 def _take_extras(arrays: Variables, options: Options) -> dict[str, Any]:
@@ -100,18 +103,6 @@ def _take_extras(arrays: Variables, options: Options) -> dict[str, Any]:
     return extras
 
 
-def _from_archive(arrays: Variables, options: Options, path: Path) -> Recording:
-    if "emg" in arrays and arrays.keys() & _TAKE_KEYS and options.label_column is None:
-        options.require_one_device(str(path))
-        take = from_arrays({"rate": np.array(options.rate or 1.0)} | arrays, str(path))
-        _warn_of_clocks(take, options)
-        return replace(
-            take, rate=options.settle_rate(take.rate if "rate" in arrays else None, str(path))
-        )
-    others = {key: v for key, v in arrays.items() if key not in _TAKE_KEYS - {"channels", "unit"}}
-    return from_variables(others, options, str(path))
-
-
 def _warn_of_clocks(take: Recording, options: Options) -> None:
     """A take lists its channels, and is read as it was written."""
     head = take.samples[:_JUDGED_ROWS, :MAX_CHANNELS]
@@ -125,16 +116,17 @@ def _warn_of_clocks(take: Recording, options: Options) -> None:
             _log.warning(message, channel, take.name, verdict.role, verdict.reason)
 
 
-def from_arrays(arrays: Variables, name: str) -> Recording:
+def _from_take(arrays: Variables, options: Options, name: str) -> Recording:
+    options.require_one_device(name)
     samples, unit = arrays["emg"], None
     if "unit" in arrays:
         rows = arrays.get("unit_scales", np.zeros(0)).tolist()
         scales = tuple(None if math.isnan(step) else Scale(step, zero) for step, zero in rows)
         count, unit_name = samples.shape[1] if samples.ndim == 2 else 1, _names(arrays["unit"])[0]
         unit = Unit(unit_name, scales) if scales else declared_unit([unit_name] * count)
-    return Recording(
+    take = Recording(
         samples,
-        float(arrays["rate"].item()),
+        options.settle_rate(float(arrays["rate"].item()) if "rate" in arrays else None, name),
         channels=_names(arrays.get("channels")),
         unit=unit,
         labels=arrays.get("label", np.zeros(0, np.int64)),
@@ -146,9 +138,11 @@ def from_arrays(arrays: Variables, name: str) -> Recording:
         ),
         sensors=_names(arrays.get("sensors")),
     )
+    _warn_of_clocks(take, options)
+    return take
 
 
-def to_arrays(recording: Recording) -> dict[str, Any]:
+def write_npz(recording: Recording, path: PathLike) -> None:
     arrays: dict[str, Any] = {
         "emg": recording.samples,
         "rate": recording.rate,
@@ -167,12 +161,9 @@ def to_arrays(recording: Recording) -> dict[str, Any]:
         arrays["sensors"] = recording.sensors
     if recording.joints:
         arrays |= {"target": recording.targets, "joints": recording.joints}
-    return arrays | {key: value for key in STUDY_FIELDS if (value := getattr(recording, key))}
-
-
-def write_npz(recording: Recording, path: PathLike) -> None:
+    arrays |= {key: value for key in STUDY_FIELDS if (value := getattr(recording, key))}
     with replacing(path) as file:
-        np.savez_compressed(file, **to_arrays(recording))
+        np.savez_compressed(file, **arrays)
 
 
 def _names(array: Samples | None) -> tuple[str, ...]:

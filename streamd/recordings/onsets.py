@@ -6,6 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from streamd.core.arrays import Samples
+from streamd.recordings.labels import run_starts
 from streamd.recordings.recording import UNLABELLED, Recording
 
 _BLOCK_S = 0.05
@@ -18,8 +19,9 @@ _MIN_CONTRAST = 2.0
 def trim_rest(recording: Recording) -> Recording:
     """Leave each movement's leading and trailing rest unlabelled. `rest` is kept whole."""
     labels, block = recording.labels.copy(), max(round(_BLOCK_S * recording.rate), 2)
-    changes = (np.flatnonzero(np.diff(labels)) + 1).tolist()
-    edges = sorted({0, len(labels), *changes, *(gap.row for gap in recording.gaps)})
+    edges = sorted(
+        {*run_starts(labels).tolist(), len(labels), *(gap.row for gap in recording.gaps)}
+    )
     for start, stop in pairwise(edges):
         if labels[start] != UNLABELLED and recording.classes[labels[start]].casefold() != "rest":
             onset, offset = _active_rows(recording.samples[start:stop], block)

@@ -16,6 +16,14 @@ NO_COLUMN = "none"
 _SAME_RATE = 1e-3
 
 
+def position_of(word: str, names: Sequence[str]) -> int | None:
+    """The index of the only one of that name in any letter case, or of a position from 1."""
+    folded = [name.casefold() for name in names]
+    if folded.count(word.casefold()) == 1:
+        return folded.index(word.casefold())
+    return int(word) - 1 if word in map(str, range(1, len(names) + 1)) else None
+
+
 class Options(msgspec.Struct, frozen=True):
     """Those that a format's reader needs. Each is the flag of the same name."""
 
@@ -56,12 +64,9 @@ class Options(msgspec.Struct, frozen=True):
                 if sum(marks) == 1:
                     return list(marks).index(True)
             problem = f"{name} holds {len(names)} {kind}"
+        elif (index := position_of(self.device, names)) is not None:
+            return index
         else:
-            folded = [candidate.casefold() for candidate in names]
-            if folded.count(self.device.casefold()) == 1:
-                return folded.index(self.device.casefold())
-            if self.device in map(str, range(1, len(names) + 1)):
-                return int(self.device) - 1
             problem = f"{self.device!r} is not exactly one of the {kind} in {name}"
         raise StreamdError(
             f"{problem} ({describe_channels(names)}); choose with --device, by name or by "
@@ -73,14 +78,14 @@ class Options(msgspec.Struct, frozen=True):
             raise StreamdError(f"{name} holds a single device; leave out --device.")
 
     def find_label_column(self, names: Sequence[str], name: str) -> int | None:
-        """The index of the one that `label_column` names, which must not be None."""
-        wanted, folded = (self.label_column or "").casefold(), [n.casefold() for n in names]
-        if wanted in folded:
-            return folded.index(wanted)
-        if wanted in map(str, range(1, len(names) + 1)):
-            return int(wanted) - 1
-        if wanted == NO_COLUMN:
+        """The index of the one that `label_column` names, if it is given and is not `none`."""
+        if self.label_column is None:
             return None
+        names = [heading or str(c) for c, heading in enumerate(names, 1)]
+        wanted, folded = self.label_column.casefold(), [n.casefold() for n in names]
+        index = folded.index(wanted) if wanted in folded else position_of(wanted, names)
+        if index is not None or wanted == NO_COLUMN:
+            return index
         raise StreamdError(
             f"There is no {self.label_column!r} to take labels from in {name}; give --label-column "
             f"one of {describe_channels([*names, NO_COLUMN])}."

@@ -1,6 +1,7 @@
 """A picture of a recording, with its labels and gaps."""
 
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -13,23 +14,37 @@ from matplotlib.typing import ColorType
 from streamd._support.figures import drawing, new_figure, save_figure
 from streamd._support.files import PathLike
 from streamd._support.text_tables import printable
-from streamd.core.arrays import Floats, Samples
+from streamd.core.arrays import Floats, Ints, Samples
 from streamd.core.errors import StreamdError
-from streamd.recordings.recording import UNLABELLED, Recording
 
 _MAX_CHANNELS, _MAX_LEGEND = 16, 24
 _COLUMNS = 2000
 _GAP_STYLE = {"color": "crimson", "linewidth": 0.8}
 
 
-def plot(recording: Recording, path: PathLike | None) -> Figure:
-    if not len(recording):
+class Traces(NamedTuple):
+    """What is drawn of a recording, under the names that it has there."""
+
+    name: str
+    rate: float
+    samples: Samples
+    channels: tuple[str, ...]
+    unit_names: tuple[str, ...]
+    labels: Ints
+    classes: tuple[str, ...]
+    targets: Floats
+    joints: tuple[str, ...]
+    breaks: list[int]
+
+
+def plot(recording: Traces, path: PathLike | None) -> Figure:
+    if not len(recording.samples):
         raise StreamdError(f"There are no samples in {recording.name} to draw; check it.")
     with drawing({"font.size": 9}):
         return save_figure(_draw(recording), path)
 
 
-def _draw(recording: Recording) -> Figure:
+def _draw(recording: Traces) -> Figure:
     shown, count = min(len(recording.channels), _MAX_CHANNELS), len(recording.channels)
     panels = shown + 1 if recording.joints else shown
     figure = new_figure(13, 1.6 + 1.1 * panels)
@@ -41,19 +56,14 @@ def _draw(recording: Recording) -> Figure:
     labels = recording.labels[starts]
     runs = list(pairwise([0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), len(labels)]))
     missing = np.add.reduceat(~np.isfinite(recording.samples).all(axis=1), starts) > 0
-    breaks = np.array([gap.row for gap in recording.gaps if gap.row], int)
-    missing[np.searchsorted(starts, breaks, "right") - 1] = True
+    missing[np.searchsorted(starts, recording.breaks, "right") - 1] = True
     for column, plot_area in enumerate(axes[:shown]):
         plot_area.plot(
             np.repeat(times_s[:-1], 2), _extremes(recording.samples[:, column], starts), "k", lw=0.5
         )
         upright = plot_area.get_xaxis_transform()
         for k, colour in enumerate(colours):
-            spans = [
-                (times_s[a], times_s[b] - times_s[a])
-                for a, b in runs
-                if labels[a] == k != UNLABELLED
-            ]
+            spans = [(times_s[a], times_s[b] - times_s[a]) for a, b in runs if labels[a] == k]
             plot_area.broken_barh(spans, (0, 1), transform=upright, facecolor=colour, alpha=0.35)
         plot_area.vlines(times_s[:-1][missing], 0.88, 1, transform=upright, **_GAP_STYLE)
         channel, unit = recording.channels[column][:20], recording.unit_names[column]
@@ -77,7 +87,7 @@ def _draw(recording: Recording) -> Figure:
     return figure
 
 
-def _draw_targets(axes: Axes, recording: Recording, starts: Samples) -> None:
+def _draw_targets(axes: Axes, recording: Traces, starts: Samples) -> None:
     times_s, joints = np.repeat(starts, 2) / recording.rate, recording.joints[:_MAX_CHANNELS]
     lines = [
         axes.plot(times_s, _extremes(recording.targets[:, column], starts), lw=1)[0]

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from importlib import import_module
 from pathlib import Path
 from typing import Literal
 
@@ -20,8 +19,7 @@ from streamd.core.errors import StreamdError
 from streamd.core.limits import MAX_FILE_BYTES
 from streamd.core.stream import find_channels, split_names
 from streamd.core.units import as_unit
-from streamd.recordings import flight, isolation, sidecars
-from streamd.recordings.formats import format_of
+from streamd.recordings import flight, formats, isolation, sidecars
 from streamd.recordings.labels import renamed
 from streamd.recordings.onsets import trim_rest
 from streamd.recordings.options import Options, Progress
@@ -94,12 +92,13 @@ def read(
     given = {
         "rate": None if rate is None else positive_number(rate, "The rate", "Hz"),
         "device": None if device is None else _name_or_position(device, "The device"),
-        "label_column": (
-            None if label_column is None else _name_or_position(label_column, "The label column")
-        ),
+        "label_column": None
+        if label_column is None
+        else _name_or_position(label_column, "The label column"),
+        "channels": wanted,
+        "target_columns": _channel_choice(target_columns),
     } | {"rows": scalar(rows), "decimal": scalar(decimal), "time_unit": scalar(time_unit)}
-    columns = {"channels": wanted, "target_columns": _channel_choice(target_columns)}
-    options = convert(given | columns, Options, "the options for reading")
+    options = convert(given, Options, "the options for reading")
     try:
         recording = _open(file, options, progress or (lambda _: None))
         if options.target_columns and not (recording.columns and recording.joints):  # No table.
@@ -156,10 +155,8 @@ def _open(path: Path, options: Options, progress: Progress) -> Recording:
         raise StreamdError(f"{path} is empty; check that it was saved or copied whole.")
     if size > MAX_FILE_BYTES:
         raise StreamdError(f"{path} is over the limit of {MAX_FILE_BYTES // 2**30} GB; split it.")
-    found = format_of(path)
-    reader = f"streamd.recordings.{found.reader}"
+    found = formats.format_of(path)
     if found.isolated:
-        return isolation.read_isolated(reader, path, options, progress)
-    module, _, function = reader.partition(":")
-    recording: Recording = getattr(import_module(module), function)(path, options, progress)
+        return isolation.read_isolated(f"{__package__}.{found.reader}", path, options, progress)
+    recording: Recording = formats.load(found.reader)(path, options, progress)
     return recording

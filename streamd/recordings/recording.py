@@ -1,5 +1,6 @@
 """A recording in memory."""
 
+import logging
 from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NoReturn
@@ -14,13 +15,13 @@ from streamd._support.argument_checks import (
     shown,
     whole_number,
 )
-from streamd._support.files import PathLike
+from streamd._support.files import PathLike, as_path
 from streamd.core.arrays import Floats, Ints, Samples
 from streamd.core.errors import ArgumentError, StreamdError
 from streamd.core.stream import StreamSpec, numbered_channels
 from streamd.core.units import Unit, as_unit, conversion
-from streamd.recordings import field_checks
-from streamd.recordings.columns.column import Verdict
+from streamd.recordings import field_checks, formats
+from streamd.recordings.column import Verdict
 from streamd.recordings.field_checks import UNLABELLED as UNLABELLED
 
 if TYPE_CHECKING:
@@ -31,6 +32,8 @@ STUDY_FIELDS = ("subject", "session", "rep")
 
 # Positions are 64-bit, and many gaps may add up.
 _MAX_LOST = 2**53
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
@@ -129,7 +132,9 @@ class Recording:
             "sensors": field_checks.channel_names(self.sensors, "sensor", count, name),
             "targets": field_checks.targets(self.targets, rows, joints, name),
             "joints": joints,
-            "columns": field_checks.verdicts(self.columns, name),
+            "columns": field_checks.members(
+                self.columns, Verdict, "columns", name, "leave them out"
+            ),
         } | {key: field_checks.identifier(getattr(self, key), key, name) for key in STUDY_FIELDS}
         for key, value in normalised.items():
             object.__setattr__(self, key, value)
@@ -200,9 +205,18 @@ class Recording:
             path: Its suffix chooses the format. `.npz` keeps everything. `.csv` and `.edf` keep
                 the signal, labels and gaps. An existing file is replaced only by a whole new one.
         """
-        from streamd.recordings.writer import write
-
-        write(self, path)
+        file = as_path(path, "a file to write")
+        if (suffix := file.suffix.lower()) not in formats.WRITERS:
+            raise StreamdError(
+                f"Cannot write {file}; end its name in {' or '.join(formats.WRITERS)}."
+            )
+        if not len(self):
+            raise StreamdError(f"There are no samples in {self.name} to write; check it.")
+        formats.load(formats.WRITERS[suffix])(self, file)
+        lost = ["targets"] if self.joints else []
+        lost += [key for key in STUDY_FIELDS if getattr(self, key)]
+        if lost and suffix != ".npz":
+            _log.warning("%s does not keep the %s; only .npz does.", file, " or ".join(lost))
 
     def plot(self, path: PathLike | None = None) -> "Figure":
         """Draw up to 16 channels against seconds, with the labels, gaps and targets.
@@ -213,9 +227,10 @@ class Recording:
         Returns:
             A matplotlib figure, which shows itself in a notebook and needs no display.
         """
-        from streamd.recordings.plot import plot
+        from streamd.recordings.plot import Traces, plot
 
-        return plot(self, path)
+        shared = {key: getattr(self, key) for key in Traces._fields if key != "breaks"}
+        return plot(Traces(breaks=[gap.row for gap in self.gaps if gap.row], **shared), path)
 
     @property
     def spec(self) -> StreamSpec:
@@ -297,11 +312,7 @@ def positions_of(recording: Recording, rows: Ints) -> Ints:
 
 
 def _checked_gaps(given: object, rows: int, name: str) -> tuple[Gap, ...]:
-    remedy = "give a list of streamd.Gap(row, lost)"
-    gaps = () if given is None else items(given, f"The gaps of {name}", remedy)
-    for gap in gaps:
-        if not isinstance(gap, Gap):
-            raise StreamdError(f"A gap of {name} cannot be {shown(gap)}; {remedy}.")
+    gaps = field_checks.members(given, Gap, "gaps", name, "give a list of streamd.Gap(row, lost)")
     edges = [0, *(gap.row for gap in gaps), rows]
     if edges != sorted(edges) or not all(0 <= (gap.lost or 0) <= _MAX_LOST for gap in gaps):
         raise StreamdError(

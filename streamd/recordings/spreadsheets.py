@@ -9,10 +9,10 @@ from typing import Any
 import msgspec
 
 from streamd._support.extras import import_extra
+from streamd.recordings.delimited import read_text
 from streamd.recordings.options import Options, Progress
 from streamd.recordings.recording import Recording
 from streamd.recordings.sizes import check_size
-from streamd.recordings.text.reader import read_delimited
 
 _MIN_ROWS_OF_SIGNAL = 100
 
@@ -29,7 +29,7 @@ def read_spreadsheet(path: Path, options: Options, progress: Progress) -> Record
     check_size([sheet.height, sheet.width], name)
     with tempfile.TemporaryDirectory() as folder:
         _write_as_text(sheet, text := Path(folder) / "sheet.tsv")
-        return read_delimited(text, name, msgspec.structs.replace(options, device=None), progress)
+        return read_text(text, msgspec.structs.replace(options, device=None), progress, name)
 
 
 def _write_as_text(sheet: Any, path: Path) -> None:

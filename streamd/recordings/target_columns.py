@@ -9,6 +9,7 @@ import numpy as np
 from streamd.core.arrays import Samples
 from streamd.core.errors import StreamdError
 from streamd.core.stream import describe_channels, find_channels
+from streamd.recordings.options import position_of
 from streamd.recordings.recording import Recording
 
 
@@ -31,18 +32,14 @@ def parse(choice: str) -> tuple[str, float]:
 
 def find(choices: Sequence[str], headings: Sequence[str], name: str) -> list[int]:
     """Each one's position among a table's columns, by heading or by position from 1."""
-    folded, found = [heading.casefold() for heading in headings], []
+    shown, found = [heading or str(c) for c, heading in enumerate(headings, 1)], []
     for column, _ in map(parse, choices):
-        if folded.count(column.casefold()) == 1:
-            found.append(folded.index(column.casefold()))
-        elif column in map(str, range(1, len(headings) + 1)):
-            found.append(int(column) - 1)
-        else:
-            shown = [heading or str(c) for c, heading in enumerate(headings, 1)]
+        if (index := position_of(column, headings)) is None:
             raise StreamdError(
                 f"{column[:120]!r} is not exactly one column of {name}; give --target-columns "
                 f"some of {describe_channels(shown)}."
             )
+        found.append(index)
     if len(set(found)) < len(found):
         raise StreamdError(f"A target column of {name} is named twice; name each one once.")
     return found

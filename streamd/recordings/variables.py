@@ -10,7 +10,7 @@ from streamd.core.arrays import Samples
 from streamd.core.errors import StreamdError
 from streamd.core.units import voltage_name
 from streamd.recordings import labels, statements
-from streamd.recordings.columns.column import Column, Role
+from streamd.recordings.column import Column, Role
 from streamd.recordings.columns.headings import LABEL_NAMES, is_unit, role_of, split_unit
 from streamd.recordings.columns.roles import role_alone
 from streamd.recordings.columns.table import Table, check_width, columns_of, to_recording

@@ -12,8 +12,7 @@ from streamd.recordings.sizes import check_size
 def read_wav(path: Path, options: Options, _: Progress) -> Recording:
     name = str(path)
     options.require_one_device(name)
-    if options.label_column is not None:
-        options.find_label_column([], name)
+    options.find_label_column([], name)
     check_size([path.stat().st_size // 2], name)
     rate_hz, samples = wavfile.read(path)
     native = samples.astype(samples.dtype.newbyteorder("="), copy=False)

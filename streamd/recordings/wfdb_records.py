@@ -6,7 +6,7 @@ from typing import Any
 from streamd._support.extras import import_extra
 from streamd._support.files import require_file
 from streamd.core.errors import StreamdError
-from streamd.recordings.columns.column import Column
+from streamd.recordings.column import Column
 from streamd.recordings.columns.table import Table, to_recording
 from streamd.recordings.options import Options, Progress
 from streamd.recordings.recording import Recording

@@ -11,7 +11,7 @@ from streamd.core.arrays import Samples
 from streamd.core.channel_matching import choose_channels
 from streamd.core.errors import MismatchError
 from streamd.core.stream import StreamSpec
-from streamd.recordings.columns.column import Column, Role, Verdict
+from streamd.recordings.column import Column, Role, Verdict
 from streamd.recordings.columns.headings import role_of
 from streamd.recordings.columns.patterns import Pattern, find_pattern
 from streamd.recordings.columns.roles import judge

@@ -5,7 +5,7 @@ import pytest
 
 import streamd
 from streamd._support.settings import read_toml
-from streamd.recordings.text import lines
+from streamd.recordings.text import file
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 WORDS = ["Rück", "é", "côté ouvert", "Größe", "mão", "cœur"]
@@ -54,7 +54,7 @@ def test_the_first_accent_may_be_far_down_a_file(read, encoding):
 def test_the_sample_may_end_within_a_character(read, monkeypatch, encoding):
     content = ("time;emg;label\n" + rows(["握拳"] * 100)).encode(encoding)
     for size in range(200, 260, 2):
-        monkeypatch.setattr(lines, "_SAMPLE_BYTES", size)
+        monkeypatch.setattr(file, "_SAMPLE_BYTES", size)
         assert read(content).classes == ("握拳",)
 
 

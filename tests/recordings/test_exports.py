@@ -8,7 +8,7 @@ import pytest
 
 import streamd
 from streamd import Gap, Recording, StreamdError
-from streamd.recordings.text import table
+from streamd.recordings.text import file
 from tests.support.files import label_names
 
 ROWS = 400
@@ -231,7 +231,7 @@ def test_a_marker_lasts_until_the_next(read, filler, last):
 
 @pytest.mark.parametrize("block", [50, 2**18])
 def test_a_quoted_line_break_stays_in_its_cell(read, monkeypatch, caplog, block):
-    monkeypatch.setattr(table, "_BLOCK_CHARACTERS", block)
+    monkeypatch.setattr(file, "_BLOCK_CHARACTERS", block)
     rows = body(lambda n: "{t},{a},{b}," + ("rest" if n < 100 else '"open\n""hand"""'))
     take = read(f'"time\n(s)",a,b,label\n{rows}')
     assert_is_the_take(take)
@@ -299,7 +299,7 @@ def test_a_rate_that_coarse_times_contradict_is_to_be_corrected_and_not_left_out
 
 @pytest.mark.parametrize("last", ["7", "7.5", str(2**70)])
 def test_numbers_may_grow_wider_in_a_later_block(read, monkeypatch, last):
-    monkeypatch.setattr(table, "_BLOCK_CHARACTERS", 50)
+    monkeypatch.setattr(file, "_BLOCK_CHARACTERS", 50)
     cells = [*map(str, EMG[:, 0].astype(int) * np.where(N < 200, 1, 2**33)), last]
     take = read("emg\n" + "\n".join(cells) + "\n", rate=500)
     assert (take.samples.dtype, take.samples[:, 0].tolist()) == (float, list(map(float, cells)))

@@ -9,7 +9,7 @@ import streamd
 from streamd import StreamdError
 from streamd.cli import reading
 from streamd.recordings import Gap
-from streamd.recordings.text import table
+from streamd.recordings.text import file
 from tests.support.files import (
     CODES,
     COUNTS,
@@ -108,7 +108,7 @@ def test_spellings_encodings_and_block_sizes_combine(tmp_path_factory, spelling,
     path = tmp_path_factory.getbasetemp() / "combined.csv"
     path.write_bytes(ENCODINGS[encoding](SPELLINGS[spelling](CLEAN)))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(table, "_BLOCK_CHARACTERS", block)
+        patch.setattr(file, "_BLOCK_CHARACTERS", block)
         assert_is_the_clean_take(streamd.read(path))
 
 

@@ -4,7 +4,7 @@ import re
 from unicodedata import normalize
 
 from streamd.core.units import voltage_name
-from streamd.recordings.columns.column import Role
+from streamd.recordings.column import Role
 
 # In order of preference, where a file has several.
 LABEL_NAMES = (

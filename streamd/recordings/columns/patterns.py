@@ -9,6 +9,7 @@ from enum import Enum
 import numpy as np
 
 from streamd.core.arrays import Floats, Ints, Samples
+from streamd.recordings.labels import run_starts
 
 _MIN_ROWS = 10
 _MIN_ROWS_TO_HOLD = 32
@@ -43,12 +44,12 @@ class Pattern(Enum):
 
 def find_pattern(column: Samples) -> Pattern:
     values, filled_share = _filled(column[:_HEAD_ROWS])
-    starts = _run_starts(values)
+    starts = run_starts(values)
     if len(column) > _HEAD_ROWS and len(starts) < _ENOUGH_CHANGES:
         values, filled_share = _filled(column)
-        starts = _run_starts(values)
+        starts = run_starts(values)
     if not len(values):
-        return Pattern.EMPTY
+        return Pattern.EMPTY if len(column) else Pattern.TOO_SHORT
     is_sparse = filled_share < 0.5
     if len(values) < (_MIN_ROWS if len(starts) > 1 else _MIN_ROWS_TO_HOLD):
         return Pattern.SPARSE if is_sparse else Pattern.TOO_SHORT
@@ -63,7 +64,7 @@ def find_pattern(column: Samples) -> Pattern:
 def change_share(column: Samples) -> float:
     """The share of its first rows in which a column changes."""
     values = _filled(column[:_HEAD_ROWS])[0]
-    return (len(_run_starts(values)) - 1) / max(min(len(column), _HEAD_ROWS), 1)
+    return len(run_starts(values)[1:]) / max(min(len(column), _HEAD_ROWS), 1)
 
 
 def are_class_numbers(values: Samples) -> bool:
@@ -76,10 +77,6 @@ def _filled(column: Samples) -> tuple[Samples, float]:
         return column, 1.0
     rows = np.flatnonzero(known)
     return column[rows], len(rows) / (rows[-1] + 1) if len(rows) else 0.0
-
-
-def _run_starts(values: Samples) -> Ints:
-    return np.append(0, np.flatnonzero(values[1:] != values[:-1]) + 1)
 
 
 def _pattern_of_runs(levels: Floats, runs: Ints) -> Pattern:

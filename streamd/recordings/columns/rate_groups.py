@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from streamd.core.stream import RATE_TOLERANCE
-from streamd.recordings.columns.column import Column, Role, Verdict
+from streamd.recordings.column import Column, Role, Verdict
 
 _HEAD_ROWS = 1000
 # A channel that lacks no more than its last few rows is merely damaged.

@@ -2,11 +2,10 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
 
 from streamd.core.units import voltage_name
+from streamd.recordings.column import Column, Role, Verdict
 from streamd.recordings.columns import headings
-from streamd.recordings.columns.column import Column, Role, Verdict
 from streamd.recordings.columns.patterns import Pattern, change_share, find_pattern
 
 _BY_VALUES = {
@@ -31,22 +30,17 @@ _LIVELIER = 5
 
 
 def judge(columns: Sequence[Column]) -> list[Verdict]:
-    """A verdict on each column. Several may be fit to be the time, or the labels.
-
-    A column with no rows is judged by its heading alone.
-    """
-    patterns = [find_pattern(c.values) if len(c.values) else Pattern.TOO_SHORT for c in columns]
-    verdicts = [
-        Verdict(column.heading or column_name(c), *_by_itself(column, pattern))
-        for c, (column, pattern) in enumerate(zip(columns, patterns, strict=True))
-    ]
-    _Company(columns, patterns, verdicts).reconsider()
-    return verdicts
+    return Judgement(columns).verdicts
 
 
 def role_alone(column: Column) -> Role:
     """With no other column to compare it with."""
     return _by_itself(column, find_pattern(column.values))[0]
+
+
+def is_open(column: Column) -> bool:
+    """Whether its values alone decide what it is."""
+    return column.is_numbers and headings.role_of(column.heading, column.unit) is Role.SIGNAL
 
 
 def column_name(index: int) -> str:
@@ -68,7 +62,9 @@ def _by_itself(column: Column, pattern: Pattern) -> tuple[Role, str, bool]:
     hints = headings.hinted_roles(column.heading)
     if Role.LABEL in hints and _suits_labels(column, pattern):
         return Role.LABEL, f"its heading suggests labels, and it {pattern.value}", False
-    is_rising = pattern is Pattern.RISES or (pattern is Pattern.COUNTS and _never_falls(column))
+    is_rising = pattern is Pattern.RISES or (
+        pattern is Pattern.COUNTS and not (column.values[1:] < column.values[:-1]).any()
+    )
     if is_rising and Role.TIME in hints:
         return Role.TIME, f"its heading suggests a time, and it {pattern.value}", False
     role = _BY_VALUES.get(pattern, Role.SIGNAL)
@@ -95,46 +91,44 @@ def _under_heading(headed: Role, pattern: Pattern, column: Column) -> tuple[Role
     return headed, _HEADED[headed], pattern is Pattern.VARIES and headed is not Role.LABEL
 
 
-def _never_falls(column: Column) -> bool:
-    return not (column.values[1:] < column.values[:-1]).any()
-
-
 def _suits_labels(column: Column, pattern: Pattern) -> bool:
     if pattern is Pattern.CONSTANT:  # One class for the whole take, but not markers never set.
         return not {"marker", "event", "annotation"} & set(headings.words(column.heading))
     return pattern in (Pattern.CLASSES, Pattern.PULSES, Pattern.SPARSE)
 
 
-class _Company:
-    """What a column is also depends on the others beside it."""
+class Judgement:
+    """A verdict on each column, by itself and then beside the others.
 
-    def __init__(
-        self, columns: Sequence[Column], patterns: list[Pattern], verdicts: list[Verdict]
-    ) -> None:
-        self._columns, self._patterns, self._verdicts = columns, patterns, verdicts
+    Several may be fit to be the time, or the labels. One with no rows is judged by its heading.
+    """
+
+    def __init__(self, columns: Sequence[Column]) -> None:
+        self._columns = columns
+        self._patterns = [find_pattern(column.values) for column in columns]
+        self.verdicts = [
+            Verdict(column.heading or column_name(c), *_by_itself(column, self._patterns[c]))
+            for c, column in enumerate(columns)
+        ]
         self._undecided = [
             c
             for c, column in enumerate(columns)
-            if column.texts is None and not column.is_clock and column.is_electrode is not False
-            if column.is_electrode or headings.role_of(column.heading, column.unit) is Role.SIGNAL
+            if column.is_numbers and column.is_electrode is not False
+            if column.is_electrode or is_open(column)
         ]
-
-    def reconsider(self) -> None:
         self._leave_out_other_sensors()
         self._find_unsteady_clocks()
         self._keep_lifeless_electrodes()
         self._keep_something()
 
-    def _signals(self) -> list[int]:
-        return [c for c, verdict in enumerate(self._verdicts) if verdict.role is Role.SIGNAL]
+    def _having(self, *roles: Role) -> list[int]:
+        return [c for c, verdict in enumerate(self.verdicts) if verdict.role in roles]
 
-    def _decide(self, c: int, role: Role, reason: str, is_doubtful: bool = True) -> None:
-        self._verdicts[c] = replace(
-            self._verdicts[c], role=role, reason=reason, is_doubtful=is_doubtful
-        )
+    def _decide(self, c: int, role: Role, reason: str, is_doubtful: bool = False) -> None:
+        self.verdicts[c] = Verdict(self.verdicts[c].name, role, reason, is_doubtful)
 
     def _leave_out_other_sensors(self) -> None:
-        signals, columns = self._signals(), self._columns
+        signals, columns = self._having(Role.SIGNAL), self._columns
         others = {
             c
             for c in self._undecided
@@ -144,13 +138,13 @@ class _Company:
         if set(signals) - others:
             self._undecided = [c for c in self._undecided if c not in others]
             for c in others:
-                if self._verdicts[c].role not in (Role.TIME, Role.COUNTER):
+                if self.verdicts[c].role not in (Role.TIME, Role.COUNTER):
                     reason = "its heading or unit is that of motion or force"
                     self._decide(c, Role.OTHER, reason, c in signals)
 
     def _find_unsteady_clocks(self) -> None:
         """An envelope may only rise for a while, but then it is not alone among raw EMG."""
-        seen = Counter(self._patterns[c] for c in self._signals())
+        seen = Counter(self._patterns[c] for c in self._having(Role.SIGNAL))
         beside_raw = seen[Pattern.NOISE] and not seen[Pattern.VARIES]
         beside_any = seen[Pattern.NOISE] or (seen[Pattern.VARIES] and seen[Pattern.RISES] == 1)
         for c in self._undecided:
@@ -158,17 +152,17 @@ class _Company:
             leads = c == 0 and not column.heading
             if self._patterns[c] is Pattern.RISES and (beside_any if leads else beside_raw):
                 is_named = column.is_electrode or headings.names_emg(column.heading)
-                if self._verdicts[c].role is Role.SIGNAL and not is_named:
-                    self._decide(c, Role.TIME, f"it {Pattern.RISES.value}")
+                if self.verdicts[c].role is Role.SIGNAL and not is_named:
+                    self._decide(c, Role.TIME, f"it {Pattern.RISES.value}", is_doubtful=True)
 
     def _keep_lifeless_electrodes(self) -> None:
         """A dead channel keeps its place, so that the health checks find it."""
-        live = [self._columns[c] for c in self._signals()]
+        live = [self._columns[c] for c in self._having(Role.SIGNAL)]
         units = {voltage_name(c.unit) or c.unit for c in live} - {""}
         # A series with a clock in it numbers the columns, and not the electrodes.
         series = {headings.series_of(column.heading) for column in live} - {
             headings.series_of(column.heading)
-            for column, verdict in zip(self._columns, self._verdicts, strict=True)
+            for column, verdict in zip(self._columns, self.verdicts, strict=True)
             if verdict.role in (Role.TIME, Role.COUNTER, Role.LABEL) and verdict.is_doubtful
         }
         liveliest = max((change_share(column.values) for column in live), default=0.0)
@@ -184,19 +178,19 @@ class _Company:
             )
             if pattern in _LIFELESS and is_channel:
                 reason = f"it {pattern.value}, but is marked as a channel, so it may be dead"
-                self._decide(c, Role.SIGNAL, reason, is_doubtful=False)
+                self._decide(c, Role.SIGNAL, reason)
             elif pattern in (Pattern.CLASSES, Pattern.STEPS) and (
                 0 < liveliest < _LIVELIER * change_share(column.values)
             ):
-                self._decide(c, Role.SIGNAL, "it changes as often as the other channels", False)
+                self._decide(c, Role.SIGNAL, "it changes as often as the other channels")
 
     def _keep_something(self) -> None:
         """With no signal to compare them with, only the surest clocks are left out."""
-        if self._signals():
+        if self._having(Role.SIGNAL):
             return
         filled = [c for c in self._undecided if self._patterns[c] is not Pattern.EMPTY]
         unhinted = [c for c in filled if not headings.hinted_roles(self._columns[c].heading)]
-        still = [c for c in unhinted if self._verdicts[c].role not in (Role.TIME, Role.COUNTER)]
+        still = [c for c in unhinted if self.verdicts[c].role not in (Role.TIME, Role.COUNTER)]
         for c in still or unhinted or filled:
             reason = f"it {self._patterns[c].value}, but no column is more like a signal"
             is_channel = headings.series_of(self._columns[c].heading) is not None

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamd.core.stream import describe_channels, numbered_channels
 from streamd.core.units import declared_unit
-from streamd.recordings.columns.column import Column, Role, Verdict
+from streamd.recordings.column import Column, Role, Verdict
 from streamd.recordings.recording import Recording
 
 _log = logging.getLogger(__name__)

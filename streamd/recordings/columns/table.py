@@ -10,9 +10,9 @@ from streamd.core.errors import StreamdError
 from streamd.core.limits import MAX_COLUMNS
 from streamd.core.units import declared_unit
 from streamd.recordings import labels, target_columns
+from streamd.recordings.column import Column, Role, Verdict
 from streamd.recordings.columns import timing
-from streamd.recordings.columns.choice import Choice, choose
-from streamd.recordings.columns.column import Column, Role, Verdict
+from streamd.recordings.columns.choice import Choice
 from streamd.recordings.columns.headings import role_of
 from streamd.recordings.continuity import Timing
 from streamd.recordings.options import Options
@@ -60,7 +60,7 @@ def check_width(width: int, name: str) -> None:
 
 
 def to_recording(table: Table, options: Options, find_labels: bool = True) -> Recording:
-    return assemble(table, choose(table.columns, options, table.name, find_labels), options)
+    return assemble(table, Choice(table.columns, options, table.name, find_labels), options)
 
 
 def assemble(table: Table, choice: Choice, options: Options) -> Recording:

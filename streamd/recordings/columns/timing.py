@@ -8,8 +8,8 @@ import numpy as np
 from streamd.core.arrays import Floats
 from streamd.core.errors import StreamdError
 from streamd.core.stream import RATE_TOLERANCE
+from streamd.recordings.column import Column, Role
 from streamd.recordings.columns import headings
-from streamd.recordings.columns.column import Column, Role
 from streamd.recordings.continuity import Timing, counter_gaps, time_gaps, wrap_period
 from streamd.recordings.options import Options
 from streamd.recordings.recording import Gap

@@ -12,7 +12,7 @@ from streamd.recordings.labels import MISSING
 SPACES = " "
 """As a delimiter, any run of white space."""
 
-SPREADSHEET_ERROR = re.compile(r"#[A-Z][A-Z/0]+[!?]|#N/?[AV]")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z][A-Z/0]+[!?]|#N/?[AV]")
 _PLAIN = re.compile(
     r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?inf(inity)?", re.IGNORECASE | re.ASCII
 )
@@ -48,8 +48,12 @@ def trimmed(cells: list[str]) -> list[str]:
     return cells[:end]
 
 
+def is_comment(line: str) -> bool:
+    return line.lstrip(' "').startswith(("#", "%", "//")) and not _SPREADSHEET_ERROR.match(line)
+
+
 def is_missing(cell: str) -> bool:
-    return cell.casefold() in MISSING or bool(SPREADSHEET_ERROR.fullmatch(cell))
+    return cell.casefold() in MISSING or bool(_SPREADSHEET_ERROR.fullmatch(cell))
 
 
 def number(cell: str, decimal: str) -> float | None:

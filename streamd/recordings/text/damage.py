@@ -6,10 +6,10 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
-from streamd.core.arrays import Flags, Ints, Samples
+from streamd.core.arrays import Ints, Samples
 from streamd.core.errors import StreamdError
 from streamd.recordings.text import cells
-from streamd.recordings.text.layout import Layout, is_comment
+from streamd.recordings.text.layout import Layout
 
 _LINES_NAMED = 10
 _LINES_COMPARED = 200
@@ -34,9 +34,9 @@ class Damage:
         self._first_rows.append(first_row)
         self._lines.append(lines)
 
-    def add_short_rows(self, rows: Ints, cell_counts: Ints) -> None:
-        if len(rows):
-            self._short.append((rows, cell_counts))
+    def add_short_rows(self, first_row: int, cell_counts: Ints, least_cells: int) -> None:
+        if len(short := np.flatnonzero(cell_counts < least_cells)):
+            self._short.append((first_row + short, cell_counts[short]))
 
     def ragged_rows(self, row_count: int) -> Ints:
         """Short rows, whose cells may be in the wrong columns, unless the file makes a habit of it.
@@ -54,14 +54,16 @@ class Damage:
                 ragged.append(alike)
         return np.concatenate(ragged)
 
-    def find(self, needed: Sequence[Samples], time: Samples | None) -> tuple[Flags | None, int]:
-        """Report the rows that lack a needed value. Gives them, and the rows that are the table's.
+    def void(
+        self, needed: Sequence[Samples], others: Sequence[Samples] = (), time: Samples | None = None
+    ) -> int:
+        """Report each row that lacks a needed value, and make it NaN. Gives the table's length.
 
         Words and what follows them at the very end, such as a total, are no part of the table.
         """
         rows = len(needed[0])
         if not self.has_holes:
-            return None, rows
+            return rows
         is_bad = np.zeros(rows, bool)
         for values in needed:
             is_bad |= np.isnan(values)
@@ -69,11 +71,14 @@ class Damage:
         if time is not None and 2 * np.isnan(time).sum() < rows:
             is_bad |= np.isnan(time)
         if not is_bad.any():
-            return None, rows
+            return rows
         end = rows - int(is_bad[::-1].argmin()) if not is_bad.all() else 0
         end = next((row for row in self.word_rows if end <= row < rows), rows)
         self._report(np.flatnonzero(is_bad), 2 * is_bad[:end].sum() > end or not end)
-        return is_bad[:end], end
+        for values in (*needed, *others):
+            if values.dtype.kind == "f":
+                values[:rows][is_bad] = np.nan
+        return end
 
     def _report(self, bad_rows: Ints, are_most: bool) -> None:
         numbers = []
@@ -104,7 +109,7 @@ def is_cut_short(
     row = cells.split(last, layout.delimiter)
     rows = [cells.split(line, layout.delimiter) for line in before.split("\n")[-_LINES_COMPARED:]]
     rows = [other for other in rows if any(other)]
-    if not any(row) or is_comment(last) or not rows:
+    if not any(row) or cells.is_comment(last) or not rows:
         return False
     width = min(layout.width, sorted(map(len, rows[-5:]))[len(rows[-5:]) // 2])
     if len(row) != width:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from streamd.core.errors import StreamdError
-from streamd.recordings.columns.column import Role
+from streamd.recordings.column import Column, Role
 from streamd.recordings.columns.headings import is_mechanical, is_unit, role_of, split_unit
 from streamd.recordings.labels import unescape
 from streamd.recordings.statements import rate_in_cell, stated_rates_hz
@@ -21,16 +21,6 @@ _ROWS_BELOW_HEADINGS = 4
 
 
 @dataclass(frozen=True)
-class Headings:
-    names: tuple[str, ...]
-    """Empty strings where there are no headings."""
-    units: tuple[str, ...]
-    rates_hz: tuple[float | None, ...]
-    has_side_table: bool
-    """Whether another table, such as one of markers, stands to the right of this one."""
-
-
-@dataclass(frozen=True)
 class Widths:
     """Of the rows of data."""
 
@@ -43,7 +33,10 @@ class Widths:
     """The columns that do not hold numbers."""
 
 
-def find_headings(preamble: list[Row], widths: Widths, delimiter: str, name: str) -> Headings:
+def find_headings(
+    preamble: list[Row], widths: Widths, delimiter: str, name: str
+) -> tuple[list[Column], bool]:
+    """The columns without values, and whether another table, as of markers, is to their right."""
     rows = [
         _join_units(row) if delimiter == SPACES else row for row in map(trimmed, preamble) if row
     ]
@@ -65,12 +58,11 @@ def find_headings(preamble: list[Row], widths: Widths, delimiter: str, name: str
     count, units = len(pairs), units or _stated_units(rows, widths)
     given = [unit if is_unit(unit) or is_mechanical("", unit) else "" for unit in units]
     units = [unit or own for (_, own), unit in zip(pairs, given + [""] * count, strict=False)]
-    return Headings(
-        _told_apart([heading for heading, _ in pairs], units, rows),
-        tuple(units),
-        (*rates_hz, *[None] * count)[:count],
-        has_side_table=rate_cells > count,
-    )
+    names = _told_apart([heading for heading, _ in pairs], units, rows)
+    described = zip(names, units, [*rates_hz, *[None] * count], strict=False)
+    return [
+        Column(heading, unit=unit, rate_hz=hz) for heading, unit, hz in described
+    ], rate_cells > count
 
 
 def _rates_in(row: Row, widths: Widths) -> list[float | None]:

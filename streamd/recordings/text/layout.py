@@ -3,30 +3,29 @@
 import logging
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 
 from streamd.core.errors import StreamdError
-from streamd.recordings.columns.column import Role
+from streamd.recordings.column import Column, Role
 from streamd.recordings.columns.headings import role_of, split_unit
 from streamd.recordings.statements import rate_in_cell, stated_interval_s, stated_rates_hz
 from streamd.recordings.text.cells import (
     SPACES,
-    SPREADSHEET_ERROR,
     find_decimal,
+    is_comment,
     is_missing,
     is_numeric,
     split,
     trimmed,
 )
-from streamd.recordings.text.heading_rows import Headings, Widths, find_headings, is_statement
+from streamd.recordings.text.heading_rows import Widths, find_headings, is_statement
 
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _JUDGED_LINES = 200
 _RUN_OF_DATA = 3
 _NO_UNIT = {"", "-", "--"}
 _FRACTION = re.compile(r"[-+]?\d+[.,]\d")
-_COMMENT_MARKS = ("#", "%", "//")
 
 _log = logging.getLogger(__name__)
 
@@ -38,18 +37,14 @@ class Layout:
     """None while only whole numbers have been seen."""
     first_line: int
     """The index of the first line of data."""
-    headings: Headings
-    is_text: tuple[bool, ...]
-    is_clock: tuple[bool, ...]
+    columns: list[Column]
+    """Without values. Those of text have an empty tuple of `texts`."""
+    has_side_table: bool
     has_trailing_separator: bool
 
     @property
     def width(self) -> int:
-        return len(self.headings.names)
-
-
-def is_comment(line: str) -> bool:
-    return line.lstrip(' "').startswith(_COMMENT_MARKS) and not SPREADSHEET_ERROR.match(line)
+        return len(self.columns)
 
 
 def find_layout(
@@ -68,10 +63,8 @@ def find_layout(
             f"{name} has no rows of numbers near its start; give a recording in delimited text, "
             "OpenSignals, XDF, EDF, BDF, WFDB, WAV, spreadsheet, MATLAB or NumPy format."
         )
-    width, raw_width = (
-        _commonest([len(trimmed(row)) for row in sample]),
-        _commonest(list(map(len, sample))),
-    )
+    width = _commonest([len(trimmed(row)) for row in sample])
+    raw_width = _commonest([len(row) for row in sample])
     columns = list(zip_longest(*sample, fillvalue=""))
     numeric = [_is_mostly_numeric(column) for column in columns]
 
@@ -94,19 +87,15 @@ def find_layout(
     spacers = frozenset(c for c, column in cells_by_column if not any(column))
     texts = frozenset(c for c, ok in enumerate(numeric) if not ok)
     widths = Widths(width, raw_width, widest, spacers, texts)
-    headings = find_headings(rows[:first_line], widths, delimiter, name)
-    count = len(headings.names)
-    is_clock = [ok and ":" in "".join(c[-3:]) for ok, c in zip(numeric, columns, strict=True)]
+    headed, has_side_table = find_headings(rows[:first_line], widths, delimiter, name)
+    for c, column in enumerate(headed):
+        if c >= len(numeric) or not numeric[c]:
+            headed[c] = replace(column, texts=())
+        elif ":" in "".join(columns[c][-3:]):
+            headed[c] = replace(column, is_clock=True)
     cells = (c for row in data for c, ok in zip(row, numeric, strict=False) if ok)
-    return Layout(
-        delimiter,
-        decimal or find_decimal(cells, expect_counts or delimiter == ";", name),
-        first_line,
-        headings,
-        is_text=tuple(c >= len(numeric) or not numeric[c] for c in range(count)),
-        is_clock=tuple(c < len(is_clock) and is_clock[c] for c in range(count)),
-        has_trailing_separator=raw_width > count,
-    )
+    decimal = decimal or find_decimal(cells, expect_counts or delimiter == ";", name)
+    return Layout(delimiter, decimal, first_line, headed, has_side_table, raw_width > len(headed))
 
 
 def _commonest(widths: list[int]) -> int:
@@ -188,7 +177,7 @@ def _find_first_data(lines: list[str], rows: list[list[str]], numeric: list[bool
             or set(row) <= _NO_UNIT
             or (not any(map(is_numeric, row)) and not all(map(is_missing, row)))
             or (2 * len(words) >= len(cells) > 0 and not is_numeric(row[0]))
-            or any(role_of(*split_unit(word)) is not Role.SIGNAL for word in words)
+            or _has_heading(words)
         )
         if is_text and not (run and is_comment(line)):
             first, run = index + 1, 0
@@ -217,12 +206,14 @@ def _is_damaged_row(row: list[str]) -> bool:
     words = [cell for cell in row if not is_numeric(cell)]
     if is_statement(row) or any(map(rate_in_cell, words)) or _counts_columns(numbers):
         return False
-    if any(role_of(*split_unit(word)) is not Role.SIGNAL for word in words):
-        return False
     statement = ["\t".join(row)]
-    if stated_rates_hz(statement) or stated_interval_s(statement):
+    if _has_heading(words) or stated_rates_hz(statement) or stated_interval_s(statement):
         return False
     return 2 * len(numbers) >= len(row) or all(map(_FRACTION.match, words))
+
+
+def _has_heading(words: list[str]) -> bool:
+    return any(role_of(*split_unit(word)) is not Role.SIGNAL for word in words)
 
 
 def _counts_columns(cells: list[str]) -> bool:

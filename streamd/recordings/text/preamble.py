@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from streamd.recordings import statements
-from streamd.recordings.columns.column import Column
+from streamd.recordings.column import Column
 from streamd.recordings.columns.headings import names_emg, plain
 from streamd.recordings.columns.table import Table
 from streamd.recordings.text import cells

@@ -4,25 +4,24 @@ import logging
 import math
 import re
 import warnings
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import islice, takewhile
-from pathlib import Path
+from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 
 from streamd.core.arrays import Samples
-from streamd.core.limits import MAX_RECORDING_CLASSES
-from streamd.recordings.options import Progress
+from streamd.core.errors import StreamdError
+from streamd.recordings.column import Column
 from streamd.recordings.sizes import check_size
 from streamd.recordings.text import cells
 from streamd.recordings.text.damage import Damage, is_cut_short
-from streamd.recordings.text.layout import Layout, is_comment
-from streamd.recordings.text.lines import join_quoted, next_block, open_text
+from streamd.recordings.text.file import TextFile, join_quoted
+from streamd.recordings.text.layout import Layout
+from streamd.recordings.text.words import Codes, with_words
 
-_BLOCK_CHARACTERS = 2**18
 _GROWTH = 1.25
 _DTYPES: tuple[type, ...] = (np.int32, np.int64, np.float64)
 # Swaps the marks, so that NumPy reads decimal commas and labels can be put back as they were.
@@ -31,94 +30,69 @@ _SWAP_MARKS = str.maketrans(",.", ".,")
 _log = logging.getLogger(__name__)
 
 
-class Codes(dict[str, int]):
-    """Numbers the distinct texts of a column. Past the limit on classes, they share a number."""
-
-    def __missing__(self, text: str) -> int:
-        if len(self) > MAX_RECORDING_CLASSES:
-            return MAX_RECORDING_CLASSES
-        self[text] = len(self)
-        return self[text]
-
-
-@dataclass(frozen=True)
-class ParsedText:
-    values: Samples
-    """(rows, columns), with NaN for each cell that could not be read."""
-    texts: dict[int, list[str]]
-    """For each column of text, what its numbers stand for."""
-    stray_words: dict[int, dict[int, str]]
-    """For each column of labels that began as numbers, the words in it by their rows."""
-    unreadable: list[int]
-    """The columns that began as numbers, but mostly hold something else."""
-    damage: Damage
-
-
 class TableReader:
-    """`label_columns` may hold words among their numbers. `rewrite` is applied to each block."""
+    """`label_columns` may hold words among their numbers. `damage` is filled in by `read`."""
 
-    def __init__(
-        self,
-        path: Path,
-        name: str,
-        layout: Layout,
-        label_columns: Collection[int],
-        rewrite: Callable[[str], str] = str,
-    ) -> None:
-        self._path, self._name, self._layout, self._rewrite = path, name, layout, rewrite
+    def __init__(self, file: TextFile, layout: Layout, label_columns: Collection[int]) -> None:
+        self._file, self._name, self._layout = file, file.name, layout
         self._width, self._decimal = layout.width, layout.decimal
-        self._dtype: type = np.float64 if any(layout.is_clock) else np.int32
-        self._codes = {c: Codes() for c in range(self._width) if layout.is_text[c]}
-        self._label_columns = label_columns
-        self._stray_words: dict[int, dict[int, str]] = defaultdict(dict)
+        self._clocks = {c for c, column in enumerate(layout.columns) if column.is_clock}
+        self._dtype: type = np.float64 if self._clocks else np.int32
+        self._codes = {c: Codes() for c, column in enumerate(layout.columns) if column.texts == ()}
+        self._stray_words = {c: dict[int, str]() for c in label_columns}
         self._word_counts: Counter[int] = Counter()
         # Empty text at the end of a row is often not written at all.
-        self._least_cells = self._width - len(list(takewhile(bool, reversed(layout.is_text))))
-        self._damage, self._rows, self._has_ended = Damage(name), 0, False
+        self._least_cells = 1 + max(set(range(self._width)) - set(self._codes), default=-1)
+        self.damage, self._rows, self._has_ended = Damage(file.name), 0, False
 
-    @property
-    def _stored_dtype(self) -> type:
-        """Wide integers, such as milliseconds since 1970, are parsed as such only for speed."""
-        return np.int32 if self._dtype is np.int32 else np.float64
+    def read(self, rewrite: Callable[[str], str] = str) -> tuple[list[Column], Samples]:
+        """The columns, and the array that those which began as numbers are views of.
 
-    def read(self, progress: Progress) -> ParsedText:
-        line, size = self._layout.first_line + 1, self._path.stat().st_size
-        values: Samples = np.zeros((0, self._width), self._stored_dtype)
-        with open_text(self._path) as file, warnings.catch_warnings(action="ignore"):
+        NaN stands for each cell that could not be read. `rewrite` is applied to each block.
+        """
+        with warnings.catch_warnings(action="ignore"):
             # Before 2.3, NumPy only warns as it cuts a fraction down to an integer.
             warnings.simplefilter("error", DeprecationWarning)
-            for _ in islice(file, self._layout.first_line):
-                pass
-            previous = ""
-            while not self._has_ended and (
-                block := next_block(file, _BLOCK_CHARACTERS, self._name)
-            ):
-                block = self._rewrite(block)
-                if not block.endswith("\n"):
-                    block = self._without_cut_line(previous, block, line)
-                lines, share = block.split("\n"), file.buffer.tell() / size
-                parsed = self._parse(block, lines, line)
-                rows, end = self._rows, self._rows + len(parsed)
-                check_size([end, self._width], self._name)
-                if not np.can_cast(parsed.dtype, values.dtype):
-                    values = values.astype(self._stored_dtype)
-                if end > len(values):
-                    # In place, which on most systems moves no data. Nothing else refers to it.
-                    room = min(_GROWTH * end, 1.01 * end / min(share, 1))
-                    values.resize((math.ceil(room), self._width), refcheck=False)
-                values[rows:end] = parsed
-                line, self._rows, previous = line + len(lines) - 1, end, block
-                progress(share)
-        values.resize((self._rows, self._width), refcheck=False)
-        if len(ragged := self._damage.ragged_rows(self._rows)):
+            values = self._read_values(rewrite)
+        if len(ragged := self.damage.ragged_rows(self._rows)):
             values[ragged] = math.nan
-        return ParsedText(
-            values,
-            {c: list(codes) for c, codes in self._codes.items()},
-            self._stray_words,
-            [c for c, count in self._word_counts.items() if 2 * count > self._rows],
-            self._damage,
-        )
+        return [self._column(c, own) for c, own in enumerate(values.T)], values
+
+    def _read_values(self, rewrite: Callable[[str], str]) -> Samples:
+        line, previous = self._layout.first_line + 1, ""
+        values: Samples = np.zeros((0, self._width), np.int32)
+        for block in map(rewrite, self._file.blocks(self._layout.first_line)):
+            whole = block if block.endswith("\n") else self._without_cut_line(previous, block, line)
+            lines = whole.split("\n")
+            parsed = self._parse(whole, lines, line)
+            rows, end = self._rows, self._rows + len(parsed)
+            check_size([end, self._width], self._name)
+            if parsed.dtype != np.int32:  # Wide integers are parsed as such only for speed.
+                values = values.astype(np.float64, copy=False)
+            if end > len(values):
+                # In place, which on most systems moves no data. Nothing else refers to it.
+                room = min(_GROWTH * end, 1.01 * end / self._file.share_read)
+                values.resize((math.ceil(room), self._width), refcheck=False)
+            values[rows:end] = parsed
+            line, self._rows, previous = line + len(lines) - 1, end, whole
+            if self._has_ended:
+                break
+        values.resize((self._rows, self._width), refcheck=False)
+        return values
+
+    def _column(self, c: int, values: Samples) -> Column:
+        column = replace(self._layout.columns[c], values=values)
+        if 2 * self._word_counts[c] > self._rows:
+            raise StreamdError(
+                f"Most rows of {self._name} have a cell that is not a number in column "
+                f"{column.heading or c + 1}; check them, or give --decimal if the marks are mixed."
+            )
+        if c in self._codes:
+            column = self._codes[c].decode(column, self._layout.decimal)
+            self.damage.has_holes |= column.texts is None
+        elif words := self._stray_words.get(c):
+            column = with_words(column, words, self._name)
+        return column
 
     def _parse(self, block: str, lines: list[str], first_line: int) -> Samples:
         has_quotes = '"' in block
@@ -147,16 +121,14 @@ class TableReader:
         return self._parse_slowly(numbered)
 
     def _accept(self, values: Samples, line_numbers: Sequence[int]) -> Samples:
-        self._damage.add_block(self._rows, line_numbers)
+        self.damage.add_block(self._rows, line_numbers)
         if values.dtype.kind == "f" and not np.isfinite(values).all():
             values[np.isinf(values)] = math.nan
-            self._damage.has_holes = True
+            self.damage.has_holes = True
         empty = [self._codes[c][""] for c in range(values.shape[1], self._width)]
-        return (
-            np.hstack([values, np.full((len(values), len(empty)), empty, values.dtype)])
-            if empty
-            else values
-        )
+        if empty:
+            values = np.hstack([values, np.full((len(values), len(empty)), empty, values.dtype)])
+        return values
 
     def _parse_quickly(self, block: str, lines: list[str]) -> Samples:
         layout, delimiter, original = self._layout, self._layout.delimiter, block
@@ -172,7 +144,7 @@ class TableReader:
             for c, codes in self._codes.items()
             if c < width
         }
-        converters |= {c: cells.clock_seconds for c in range(width) if layout.is_clock[c]}
+        converters |= {c: cells.clock_seconds for c in self._clocks if c < width}
         return np.loadtxt(
             lines,
             self._dtype,
@@ -194,32 +166,33 @@ class TableReader:
         values = self._parse_quickly(block, block.split("\n"))
         if values.shape != (len(lines), self._width):
             raise ValueError("a row is too long")
-        short = np.flatnonzero(counts < self._least_cells)
-        self._damage.add_short_rows(self._rows + short, counts[short])
+        self.damage.add_short_rows(self._rows, counts, self._least_cells)
         return self._accept(values, numbers)
 
     def _parse_slowly(self, numbered: list[tuple[int, str]]) -> Samples:
         delimiter = self._layout.delimiter
-        rows = {n: cells.split(line, delimiter) for n, line in numbered if not is_comment(line)}
+        rows = {
+            n: cells.split(line, delimiter) for n, line in numbered if not cells.is_comment(line)
+        }
         rows = dict(takewhile(self._is_within, ((n, row) for n, row in rows.items() if any(row))))
         if self._decimal is None:
             found = (
-                cell
+                x
                 for row in rows.values()
-                for cell, is_text in zip(row, self._layout.is_text, strict=False)
-                if not is_text
+                for c, x in enumerate(row[: self._width])
+                if c not in self._codes
             )
             self._decimal = cells.find_decimal(found, delimiter == ";", self._name)
         parsed = [self._parse_row(row, at) for at, row in enumerate(rows.values(), self._rows)]
         counts = np.array([len(row) for row in rows.values()], np.int64)
-        short = np.flatnonzero(counts < self._least_cells)
-        self._damage.add_short_rows(self._rows + short, counts[short])
+        self.damage.add_short_rows(self._rows, counts, self._least_cells)
         return self._accept(np.array(parsed).reshape(-1, self._width), list(rows))
 
     def _is_within(self, numbered_row: tuple[int, list[str]]) -> bool:
         """A second table has other headings that begin alike, as in Vicon's exports."""
-        (number, row), names = numbered_row, self._layout.headings.names
-        if len(names) > 2 and all(names[:2]) and tuple(row[:2]) == names[:2]:
+        number, row = numbered_row
+        names = [column.heading for column in self._layout.columns[:3]]
+        if len(names) > 2 and all(names[:2]) and row[:2] == names[:2]:
             self._has_ended = not "".join(row[2:3]).startswith(names[2])
         if self._has_ended:
             _log.warning(
@@ -228,11 +201,11 @@ class TableReader:
         return not self._has_ended
 
     def _parse_row(self, row: list[str], at: int) -> list[float]:
-        row = row[: self._width] if self._layout.headings.has_side_table else row
+        row = row[: self._width] if self._layout.has_side_table else row
         begins_with_word = not (cells.is_numeric(row[0]) or cells.is_missing(row[0]))
         if begins_with_word:
-            self._damage.word_rows.append(at)
-        is_stray = begins_with_word and not (0 in self._codes or 0 in self._label_columns)
+            self.damage.word_rows.append(at)
+        is_stray = begins_with_word and not (0 in self._codes or 0 in self._stray_words)
         # Where there are too many cells, any of them may be in the wrong column.
         if is_stray or len(cells.trimmed(row)) > self._width:
             return [math.nan] * self._width
@@ -242,10 +215,10 @@ class TableReader:
     def _parse_cell(self, cell: str, row: int, column: int) -> float:
         if column in self._codes:
             return self._codes[column][cell]
-        if self._layout.is_clock[column]:
+        if column in self._clocks:
             return cells.clock_seconds(cell)
         value = cells.number(cell, self._decimal or ".") if cell else math.nan
-        if value is None and column in self._label_columns:
+        if value is None and column in self._stray_words:
             self._stray_words[column][row] = cell
         elif value is None and not cells.is_missing(cell):
             self._word_counts[column] += 1
@@ -254,13 +227,22 @@ class TableReader:
     def _without_cut_line(self, previous: str, block: str, first_line: int) -> str:
         """The last block, less its unterminated last line if that was cut short."""
         whole, newline, last = block.rstrip("\0\x1a").rpartition("\n")
-        if last.count('"') % 2 and whole.count('"') % 2:  # The end of a cell of several lines.
-            return f"{whole}{newline}{last}\n"
-        if not is_cut_short(last, f"{previous}{whole}", self._layout, self._codes):
+        ends_a_cell = last.count('"') % 2 and whole.count('"') % 2  # One of several lines.
+        if ends_a_cell or not is_cut_short(last, f"{previous}{whole}", self._layout, self._codes):
             return f"{whole}{newline}{last}\n"
         line = first_line + block.count("\n")
         _log.warning("Line %d of %s was cut short, and is left out.", line, self._name)
         return whole + newline
+
+
+def as_written(values: Samples) -> Samples:
+    """Whole numbers as integers, as the device gave them."""
+    if values.dtype.kind == "f" and len(values) and (values[0] == np.round(values[0])).all():
+        with np.errstate(invalid="ignore"):
+            whole = values.astype(np.int32)
+        if (whole == values).all():
+            return whole
+    return values
 
 
 def _unswapping(codes: Codes) -> Callable[[str], float]:

@@ -2,26 +2,23 @@
 
 import logging
 import math
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from streamd.core.arrays import Floats
 from streamd.core.errors import StreamdError
-from streamd.recordings.columns.column import Column
+from streamd.recordings.column import Column
 from streamd.recordings.columns.headings import is_unit, split_unit
 from streamd.recordings.columns.table import check_width
 from streamd.recordings.labels import unescape
-from streamd.recordings.options import Options, Progress
+from streamd.recordings.options import Options
 from streamd.recordings.sizes import check_size
 from streamd.recordings.text import cells
-from streamd.recordings.text.columns import decoded
-from streamd.recordings.text.layout import find_delimiter, is_comment
-from streamd.recordings.text.lines import next_block, open_text
-from streamd.recordings.text.table import Codes
+from streamd.recordings.text.file import TextFile
+from streamd.recordings.text.layout import find_delimiter
+from streamd.recordings.text.words import Codes
 
 _JUDGED_CHARACTERS, _JUDGED_CELLS = 2000, 200
 
@@ -37,17 +34,16 @@ def long_lines(head: list[str]) -> tuple[str, int]:
     return delimiter, count
 
 
-def read_transposed(
-    path: Path, name: str, head: list[str], options: Options, progress: Progress
-) -> tuple[list[Column], list[str]]:
+def read_transposed(file: TextFile, options: Options) -> tuple[list[Column], list[str]]:
     """Each row as a column, and the lines above them. A row may begin with its name and unit."""
-    delimiter, width = long_lines(head)
+    name, (delimiter, width) = file.name, long_lines(file.head)
     decimal: str | None = options.decimal
     columns: list[Column] = []
     preamble: list[str] = []
-    for number, line in enumerate(_lines(path, name, progress), 1):
-        row = _split(line, delimiter)
-        if is_comment(line) or not row or (not columns and 2 * len(row) < width):
+    blocks = (block.rstrip("\0\x1a").removesuffix("\n") for block in file.blocks())
+    for number, line in enumerate((line for block in blocks for line in block.split("\n")), 1):
+        row = cells.trimmed(cells.split(line, delimiter))
+        if cells.is_comment(line) or not row or (not columns and 2 * len(row) < width):
             preamble.append(line)
             continue
         if columns and options.rows is None:  # Only a single row is surely a channel.
@@ -64,24 +60,11 @@ def read_transposed(
     return _aligned(columns), preamble
 
 
-def _lines(path: Path, name: str, progress: Progress) -> Iterator[str]:
-    with open_text(path) as file:
-        while block := next_block(file, 2**18, name):
-            yield from block.rstrip("\0\x1a").removesuffix("\n").split("\n")
-            progress(file.buffer.tell() / path.stat().st_size)
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    is_plain = delimiter == cells.SPACES and '"' not in line
-    return line.split() if is_plain else cells.trimmed(cells.split(line, delimiter))
-
-
 def _column(row: list[str], decimal: str, place: str) -> Column:
     judged = [cell for cell in row[1:_JUDGED_CELLS] if not cells.is_missing(cell)]
     if 2 * sum(map(cells.is_numeric, judged)) < len(judged):
         codes = Codes()
-        values, texts = decoded(np.array([codes[cell] for cell in row]), list(codes), decimal)
-        return Column("", values, texts=texts)
+        return codes.decode(Column("", np.array([codes[cell] for cell in row])), decimal)
     heading, unit = "", ""
     if not cells.is_numeric(row[0]) and (not row[0] or not cells.is_missing(row[0])):
         (heading, unit), row = split_unit(unescape(row[0] or "index")), row[1:]
@@ -109,19 +92,12 @@ def _numbers(row: list[str], decimal: str, place: str) -> Floats:
 def _aligned(columns: list[Column]) -> list[Column]:
     """A row of text has a name if the rows of numbers do, and short rows end in NaN."""
     have_names = any(column.heading for column in columns)
-    parts = []
-    for column in columns:
-        heading, values = column.heading, column.values
+    for c, column in enumerate(columns):
         if have_names and column.texts is not None:
-            heading, values = (
-                "" if math.isnan(values[0]) else column.texts[int(values[0])],
-                values[1:],
-            )
-        parts.append((column, heading, values))
-    rows = max((len(values) for _, _, values in parts), default=0)
+            heading = "" if math.isnan(column.values[0]) else column.texts[int(column.values[0])]
+            columns[c] = replace(column, heading=heading, values=column.values[1:])
+    rows = max(len(column.values) for column in columns)
     return [
-        replace(
-            column, heading=heading, values=np.append(values, np.full(rows - len(values), math.nan))
-        )
-        for column, heading, values in parts
+        replace(c, values=np.append(c.values, np.full(rows - len(c.values), math.nan)))
+        for c in columns
     ]

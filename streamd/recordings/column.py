@@ -32,6 +32,10 @@ class Column:
     is_electrode: bool | None = None
     """Whether it is one of the amplifier's channels, where the format says so."""
 
+    @property
+    def is_numbers(self) -> bool:
+        return self.texts is None and not self.is_clock
+
 
 @dataclass(frozen=True, eq=False)
 class Verdict:

@@ -1,0 +1,111 @@
+"""Delimited text. An export that announces itself gets its own reader, and the rest is judged."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from streamd.core.errors import StreamdError
+from streamd.core.limits import MAX_CHANNELS
+from streamd.recordings import labels, opensignals
+from streamd.recordings.column import Role
+from streamd.recordings.columns import headings
+from streamd.recordings.columns.choice import Choice
+from streamd.recordings.columns.roles import is_open
+from streamd.recordings.columns.table import Table, assemble, check_width, to_recording
+from streamd.recordings.options import Options, Progress
+from streamd.recordings.recording import Recording
+from streamd.recordings.text.damage import Damage
+from streamd.recordings.text.file import TextFile
+from streamd.recordings.text.layout import Layout, find_layout
+from streamd.recordings.text.preamble import with_statements
+from streamd.recordings.text.serial_monitor import SerialText
+from streamd.recordings.text.table import TableReader, as_written
+from streamd.recordings.text.transposed import long_lines, read_transposed
+from streamd.recordings.variables import orient
+
+# Beyond this many cells in a line, working out a layout cell by cell would take too long to waste.
+_WIDE_CELLS = 10_000
+# By what one of its first lines says, in lower case.
+_EXPORTS = {"opensignals text file format": opensignals.read_text}
+_ANNOUNCING_LINES = 10
+
+
+def read_text(path: Path, options: Options, progress: Progress, name: str = "") -> Recording:
+    file = TextFile(path, name or str(path), progress)
+    beginning = "\n".join(file.head[:_ANNOUNCING_LINES]).casefold()
+    read = next((read for words, read in _EXPORTS.items() if words in beginning), _read_table)
+    recording = read(file, options)
+    return replace(recording, samples=as_written(recording.samples))
+
+
+def _read_table(file: TextFile, options: Options) -> Recording:
+    name, (delimiter, width) = file.name, long_lines(file.head)
+    options.require_one_device(name)
+    if options.rows == "channels" or (options.rows is None and width > _WIDE_CELLS):
+        columns, preamble = read_transposed(file, options)
+        return to_recording(with_statements(Table(name, columns), preamble, delimiter), options)
+    check_width(width, name)
+    serial = SerialText.find(file.head)
+    head = serial.plain_head(file.head)
+    layout = find_layout(head, options.decimal, name)
+    if len(serial.headings) == layout.width:
+        for c, (heading, unit) in enumerate(map(headings.split_unit, serial.headings)):
+            layout.columns[c] = replace(layout.columns[c], heading=heading, unit=unit)
+    label_columns = _label_columns(layout, options, name)
+    reader = TableReader(file, layout, label_columns)
+    columns, values = reader.read(serial.plain)
+    table = with_statements(
+        Table(name, columns, values), head[: layout.first_line], layout.delimiter
+    )
+    is_wide = layout.width > max(len(values), MAX_CHANNELS) and options.rows is None
+    if options.rows == "trials" or is_wide:
+        return _from_trials(table, layout, reader.damage, label_columns, options)
+    choice = Choice(table.columns, options, name)
+    # A column that began empty was parsed as text, so its numbers are not among the values.
+    if not all(layout.columns[c].texts is None for c in choice.signals):
+        table = replace(table, matrix=None)
+    choice.rows = reader.damage.void(
+        [columns[c].values[: choice.rows] for c in choice.signals],
+        [] if choice.label is None else [columns[choice.label].values],
+        None if choice.time is None else columns[choice.time].values[: choice.rows],
+    )
+    return assemble(table, choice, options)
+
+
+def _label_columns(layout: Layout, options: Options, name: str) -> list[int]:
+    """Those that the user or a heading names, the likeliest first."""
+    names = [column.heading for column in layout.columns]
+    if options.label_column is not None:
+        return [c for c in [options.find_label_column(names, name)] if c is not None]
+    headed = [
+        c
+        for c, heading in enumerate(names)
+        if Role.LABEL in headings.hinted_roles(heading) | {headings.role_of(heading)}
+    ]
+    return sorted(headed, key=lambda c: headings.label_rank(names[c]))
+
+
+def _from_trials(
+    table: Table, layout: Layout, damage: Damage, label_columns: list[int], options: Options
+) -> Recording:
+    """Each row is a stretch of one channel, so only headings and text mark the other cells."""
+    name, columns = table.name, table.columns
+    texts = [c for c, column in enumerate(columns) if column.texts is not None]
+    if options.label_column is None and not label_columns and len(texts) == 1:
+        label_columns = texts
+    cells = [
+        columns[c].values
+        for c, column in enumerate(layout.columns)
+        if is_open(column) and c not in label_columns
+    ]
+    if not cells:
+        raise StreamdError(f"{name} has no column of signal; check its headings.")
+    rows = damage.void(cells)
+    samples, gaps = orient(np.column_stack(cells)[:rows], options, name)
+    stated_hz = table.rates_hz[0] if len(table.rates_hz) == 1 else None
+    recording = Recording(samples, options.settle_rate(stated_hz, name), name=name, gaps=gaps)
+    if not label_columns or options.rows != "trials":
+        return recording
+    label = columns[label_columns[0]]
+    return labels.with_column(recording, np.repeat(label.values[:rows], len(cells)), label.texts)
