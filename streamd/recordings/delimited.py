@@ -18,8 +18,8 @@ from streamd.recordings.recording import Recording
 from streamd.recordings.text.damage import Damage
 from streamd.recordings.text.file import TextFile
 from streamd.recordings.text.layout import Layout, find_layout
-from streamd.recordings.text.preamble import with_statements
 from streamd.recordings.text.serial_monitor import SerialText
+from streamd.recordings.text.statements import with_statements
 from streamd.recordings.text.table import TableReader, as_written
 from streamd.recordings.text.transposed import long_lines, read_transposed
 from streamd.recordings.variables import orient

@@ -20,7 +20,7 @@ from streamd.recordings import labels
 from streamd.recordings.column import Column, Role
 from streamd.recordings.columns.headings import role_of
 from streamd.recordings.columns.table import Table, to_recording
-from streamd.recordings.continuity import Timing
+from streamd.recordings.columns.timing import Timing
 from streamd.recordings.options import Options, Progress
 from streamd.recordings.recording import UNLABELLED, Gap, Recording
 from streamd.recordings.sizes import check_size

@@ -140,8 +140,8 @@ def _answer(reader: str, folder: Path, path: Path, options: Options) -> _Reply:
 
 
 if __name__ == "__main__":
-    with os.fdopen(os.dup(1), "wb") as replies:
+    with os.fdopen(os.dup(1), "wb") as replies, suppress(EOFError):
         os.dup2(2, 1)  # What a library prints must not land in a reply.
-        while sys.stdin.buffer.peek():  # type: ignore[attr-defined]
+        while True:
             pickle.dump(_answer(*pickle.load(sys.stdin.buffer)), replies, pickle.HIGHEST_PROTOCOL)
             replies.flush()

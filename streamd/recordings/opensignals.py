@@ -14,7 +14,7 @@ from streamd.core.errors import StreamdError
 from streamd.core.units import Unit, declared_unit
 from streamd.recordings import labels
 from streamd.recordings.column import Role, Verdict
-from streamd.recordings.continuity import counter_gaps
+from streamd.recordings.columns.timing import counter_gaps
 from streamd.recordings.hdf5 import load_dataset, members, text_of
 from streamd.recordings.options import Options, Progress
 from streamd.recordings.recording import Recording

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from streamd.core.errors import StreamdError
 from streamd.core.stream import describe_channels, find_channels
 from streamd.recordings.options import position_of
 from streamd.recordings.recording import Recording
+
+_TWO_DIGITS_UP = Context(prec=2, rounding=ROUND_CEILING)
 
 
 def parse(choice: str) -> tuple[str, float]:
@@ -61,7 +64,7 @@ def with_targets(
             raise StreamdError(
                 f"Column {chosen} of {recording.name} reaches {largest:g}, but a target runs from "
                 f"-1 to 1; give the value that stands for 1, as in --target-columns "
-                f"{chosen}={_rounded_up(largest):g}."
+                f"{chosen}={float(_TWO_DIGITS_UP.create_decimal(str(largest))):g}."
             )
         scaled.append(values.astype(np.float64) / full_scale)
         joints.append(heading if heading and not heading.isdecimal() else f"joint{len(joints) + 1}")
@@ -75,11 +78,3 @@ def from_channels(recording: Recording, choices: Sequence[str]) -> Recording:
     columns = [(recording.channels[c], recording.samples[:, c]) for c in taken]
     kept = [c for c in range(len(recording.channels)) if c not in taken]
     return with_targets(recording, choices, columns).select(kept)
-
-
-def _rounded_up(value: float) -> float:
-    """To two significant digits."""
-    if not math.isfinite(value):
-        return value
-    step = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return math.ceil(value / step) * step

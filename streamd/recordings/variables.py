@@ -9,13 +9,14 @@ import numpy as np
 from streamd.core.arrays import Samples
 from streamd.core.errors import StreamdError
 from streamd.core.units import voltage_name
-from streamd.recordings import labels, statements
+from streamd.recordings import labels
 from streamd.recordings.column import Column, Role
 from streamd.recordings.columns.headings import LABEL_NAMES, is_unit, role_of, split_unit
 from streamd.recordings.columns.roles import role_alone
 from streamd.recordings.columns.table import Table, check_width, columns_of, to_recording
 from streamd.recordings.options import NO_COLUMN, Options
 from streamd.recordings.recording import UNLABELLED, Gap, Recording
+from streamd.recordings.text import statements
 
 Variables = dict[str, Samples]
 """The field of a structure is named `structure.field`."""

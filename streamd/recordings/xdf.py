@@ -15,7 +15,7 @@ import pyxdf
 from streamd.core.errors import StreamdError
 from streamd.recordings import labels
 from streamd.recordings.columns.table import Table, check_width, columns_of, to_recording
-from streamd.recordings.continuity import time_gaps
+from streamd.recordings.columns.timing import time_gaps
 from streamd.recordings.options import Options, Progress
 from streamd.recordings.recording import Recording
 

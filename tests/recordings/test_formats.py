@@ -291,3 +291,12 @@ def test_info_draws_the_signal(read, cli, tmp_path):
     assert cli("info", tmp_path / "take.csv", *arguments)[0] == 0
     picture = imread(tmp_path / "x.png")[..., :3]
     assert (np.ptp(picture, axis=2) > 0.1).mean() > 0.3  # The labels' colours fill the axes.
+
+
+def test_targets_come_back_from_the_child_process(tmp_path):
+    from scipy.io import savemat
+
+    force = np.sin(np.arange(ROWS) / 20)
+    savemat(tmp_path / "x.mat", {"data": np.column_stack([VOLTS, force]), "fs": 500})
+    take = streamd.read(tmp_path / "x.mat", target_columns=[3])
+    assert (take.channels, take.targets[:, 0].tolist()) == (("1", "2"), force.tolist())

@@ -127,3 +127,44 @@ def test_a_label_file_with_unexplained_cells_is_refused(bare, tmp_path, text):
     (tmp_path / "frames.csv").write_text(text)
     with pytest.raises(StreamdError, match=r"Line \d .* wrong number of cells"):
         streamd.read(bare(), 100, labels=tmp_path / "frames.csv")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "onset\uff08ms\uff09,duration\uff08ms\uff09,label\n0,600,a\n600,600,b\n",
+        "onset,duration,label\n0 ms,600 ms,a\n0.6 s,600 ms,b\n",
+        "onset (ms),duration (ms),label\n-,-,\n0,600,a\n600,600,b\n",
+        "frame,label\n-,\n0,a\n1,b\n",
+    ],
+    ids=["wide brackets", "units in cells", "events below no units", "frames below no units"],
+)
+def test_a_label_files_units_do_not_shift_its_labels(bare, tmp_path, caplog, text):
+    (tmp_path / "cues.csv").write_text(text, "utf-8")
+    take = streamd.read(bare(), 100, labels=tmp_path / "cues.csv")
+    assert (label_names(take), caplog.text) == (["a"] * 60 + ["b"] * 60, "")
+
+
+@pytest.mark.parametrize(
+    ("text", "phrase"),
+    [
+        ("onset (ms),label\n0,a\n1.000,b\n", "fraction or thousands"),
+        ("onset (samples),label\n0,a\n1,b\n", "timed in 'samples'"),
+        ("frame\n0\n1\n", "only the column 'frame'"),
+    ],
+)
+def test_a_label_file_that_would_be_misread_is_refused(bare, tmp_path, text, phrase):
+    (tmp_path / "cues.csv").write_text(text)
+    with pytest.raises(StreamdError, match=phrase):
+        streamd.read(bare(), 100, labels=tmp_path / "cues.csv")
+
+
+def test_a_table_with_no_events_is_reported(bare, tmp_path, caplog):
+    (tmp_path / "take_events.tsv").write_text("onset\tduration\ttrial_type\n")
+    assert not streamd.read(bare(), 100).classes
+    assert "no events" in caplog.text
+
+
+def test_remarks_are_not_labels(tmp_path):
+    (tmp_path / "x.csv").write_text("a,Remarks\n" + "".join(f"{v},checked\n" for v in VOLTS[:, 0]))
+    assert not streamd.read(tmp_path / "x.csv", 100).classes

@@ -28,7 +28,7 @@ _NAMES = {
     r"|index|idx|id|counter|unnamed0",
     Role.LABEL: "|".join(LABEL_NAMES),
     Role.OTHER: r"di\d*|[io][1-4]|digital.*|trig(ger)?|status|date|subject|participant|session"
-    r"|trial|rep|(re)?repetition|exercise|comments?|notes?",
+    r"|trial|rep|(re)?repetition|exercise|comments?|notes?|remarks?",
 }
 _MOTION_SENSOR = re.compile(r"acc|acc[xyz]|accel.*|gyro.*|gyr[xyz]?|mag[xyz]|magneto.*|quat.*")
 _MECHANICAL_UNIT = re.compile(r"[gG]|N|N[. ]?mm?|kg|mm?|m/s.*|(deg|rad|°).*")

@@ -14,7 +14,7 @@ _HEAD_ROWS = 1000
 _MIN_SHORTFALL_ROWS, _MIN_SHORTFALL_SHARE = 10, 0.01
 
 
-@dataclass(frozen=True)
+@dataclass
 class RateGroup:
     signals: list[int]
     rows: int
@@ -42,13 +42,12 @@ def rate_groups(
         time = _own_time(c, times, len(columns)) if repeats else None
         rate_hz = columns[c].rate_hz or (None if time is None else _pace(columns[time]))
         own = RateGroup([c], rows, time, rate_hz)
-        place = next((k for k, group in enumerate(groups) if group.matches(own)), None)
-        if place is None:
+        if (group := next((group for group in groups if group.matches(own)), None)) is None:
             groups.append(own)
         else:
-            groups[place].signals.append(c)
-            if rows > groups[place].rows:
-                groups[place] = RateGroup(groups[place].signals, rows, time, rate_hz)
+            group.signals.append(c)
+            if rows > group.rows:
+                group.rows, group.time, group.rate_hz = rows, time, rate_hz
     return groups
 
 

@@ -10,11 +10,11 @@ from streamd.core.errors import StreamdError
 from streamd.core.limits import MAX_COLUMNS
 from streamd.core.units import declared_unit
 from streamd.recordings import labels, target_columns
-from streamd.recordings.column import Column, Role, Verdict
+from streamd.recordings.column import Column, Role
 from streamd.recordings.columns import timing
 from streamd.recordings.columns.choice import Choice
 from streamd.recordings.columns.headings import role_of
-from streamd.recordings.continuity import Timing
+from streamd.recordings.columns.timing import Timing
 from streamd.recordings.options import Options
 from streamd.recordings.recording import Recording
 
@@ -66,19 +66,20 @@ def to_recording(table: Table, options: Options, find_labels: bool = True) -> Re
 def assemble(table: Table, choice: Choice, options: Options) -> Recording:
     columns = [replace(column, values=column.values[: choice.rows]) for column in table.columns]
     rate_hz, measured = _rate(table, columns, choice, options)
+    counter = None if choice.counter is None else columns[choice.counter]
+    verdicts = list(choice.verdicts)
+    for c, column in enumerate(columns):
+        is_spare = verdicts[c].role is not Role.SIGNAL and column.texts is None
+        if is_spare and len(column.values) == choice.rows and not options.channels:
+            verdicts[c] = replace(verdicts[c], spare=column)
     recording = Recording(
         _take(table, columns, choice),
         rate_hz,
-        tuple(choice.verdicts[c].name for c in choice.signals),
+        tuple(verdicts[c].name for c in choice.signals),
         declared_unit([columns[c].unit or table.unit for c in choice.signals]),
         name=table.name,
-        gaps=timing.find_gaps(
-            measured, None if choice.counter is None else columns[choice.counter]
-        ),
-        columns=tuple(
-            _with_spare(verdict, column, choice.rows) if not options.channels else verdict
-            for verdict, column in zip(choice.verdicts, columns, strict=True)
-        ),
+        gaps=timing.find_gaps(measured, counter),
+        columns=tuple(verdicts),
     )
     if choice.targets:
         named = [(columns[c].heading, columns[c].values) for c in choice.targets]
@@ -86,11 +87,6 @@ def assemble(table: Table, choice: Choice, options: Options) -> Recording:
     if choice.label is None:
         return recording
     return labels.with_column(recording, columns[choice.label].values, columns[choice.label].texts)
-
-
-def _with_spare(verdict: Verdict, column: Column, rows: int) -> Verdict:
-    is_spare = verdict.role is not Role.SIGNAL and column.texts is None
-    return replace(verdict, spare=column) if is_spare and len(column.values) == rows else verdict
 
 
 def _take(table: Table, columns: list[Column], choice: Choice) -> Samples:

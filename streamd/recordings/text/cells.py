@@ -11,6 +11,7 @@ from streamd.recordings.labels import MISSING
 
 SPACES = " "
 """As a delimiter, any run of white space."""
+DELIMITERS = ("\t", ";", "|", ",", SPACES)
 
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z][A-Z/0]+[!?]|#N/?[AV]")
 _PLAIN = re.compile(

@@ -99,6 +99,10 @@ class Damage:
         )
 
 
+def is_part_of_one(cell: str, texts: Collection[str]) -> bool:
+    return cell not in texts and any(text.startswith(cell) for text in texts)
+
+
 def is_cut_short(
     last: str, before: str, layout: Layout, known: Mapping[int, Collection[str]]
 ) -> bool:
@@ -116,8 +120,7 @@ def is_cut_short(
         return len(row) < width
     above, cell = [other[width - 1] for other in rows if len(other) >= width], row[-1]
     if width - 1 in known:
-        texts = {*above, *known[width - 1]}
-        return cell not in texts and any(text.startswith(cell) for text in texts)
+        return is_part_of_one(cell, {*above, *known[width - 1]})
     if not cells.is_numeric(cell):
         return cell not in above
     # Lacking the others' trailing separator, only a value of full width is trusted.

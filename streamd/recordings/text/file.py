@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from io import TextIOWrapper
 from itertools import chain, islice
 from pathlib import Path
 from typing import TextIO
@@ -35,11 +36,11 @@ class TextFile:
         self.head = join_quoted(head.split("\n")[:_HEAD_LINES])
 
     def blocks(self, skipped_lines: int = 0) -> Iterator[str]:
-        with self._path.open(encoding=self._encoding, errors="replace") as file:
+        with self._path.open("rb") as raw, TextIOWrapper(raw, self._encoding, "replace") as file:
             for _ in islice(file, skipped_lines):
                 pass
             while block := self._next_block(file, _BLOCK_CHARACTERS):
-                self.share_read = min(file.buffer.tell() / self._path.stat().st_size, 1)
+                self.share_read = min(raw.tell() / self._path.stat().st_size, 1)
                 yield block
                 self._progress(self.share_read)
 

@@ -7,8 +7,8 @@ from streamd.core.errors import StreamdError
 from streamd.recordings.column import Column, Role
 from streamd.recordings.columns.headings import is_mechanical, is_unit, role_of, split_unit
 from streamd.recordings.labels import unescape
-from streamd.recordings.statements import rate_in_cell, stated_rates_hz
 from streamd.recordings.text.cells import SPACES, is_missing, is_numeric, trimmed
+from streamd.recordings.text.statements import rate_in_cell, stated_rates_hz
 
 Row = list[str]
 

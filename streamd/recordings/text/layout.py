@@ -2,16 +2,15 @@
 
 import logging
 import re
-from collections import Counter
 from dataclasses import dataclass, replace
 from itertools import zip_longest
+from statistics import multimode
 
 from streamd.core.errors import StreamdError
 from streamd.recordings.column import Column, Role
 from streamd.recordings.columns.headings import role_of, split_unit
-from streamd.recordings.statements import rate_in_cell, stated_interval_s, stated_rates_hz
 from streamd.recordings.text.cells import (
-    SPACES,
+    DELIMITERS,
     find_decimal,
     is_comment,
     is_missing,
@@ -20,8 +19,8 @@ from streamd.recordings.text.cells import (
     trimmed,
 )
 from streamd.recordings.text.heading_rows import Widths, find_headings, is_statement
+from streamd.recordings.text.statements import rate_in_cell, stated_interval_s, stated_rates_hz
 
-_DELIMITERS = ("\t", ";", "|", ",", SPACES)
 _JUDGED_LINES = 200
 _RUN_OF_DATA = 3
 _NO_UNIT = {"", "-", "--"}
@@ -63,8 +62,8 @@ def find_layout(
             f"{name} has no rows of numbers near its start; give a recording in delimited text, "
             "OpenSignals, XDF, EDF, BDF, WFDB, WAV, spreadsheet, MATLAB or NumPy format."
         )
-    width = _commonest([len(trimmed(row)) for row in sample])
-    raw_width = _commonest([len(row) for row in sample])
+    width = max(multimode(len(trimmed(row)) for row in sample))
+    raw_width = max(multimode(map(len, sample)))
     columns = list(zip_longest(*sample, fillvalue=""))
     numeric = [_is_mostly_numeric(column) for column in columns]
 
@@ -98,10 +97,6 @@ def find_layout(
     return Layout(delimiter, decimal, first_line, headed, has_side_table, raw_width > len(headed))
 
 
-def _commonest(widths: list[int]) -> int:
-    return max(Counter(widths).items(), key=lambda pair: (pair[1], pair[0]))[0]
-
-
 def _is_mostly_numeric(column: tuple[str, ...]) -> bool:
     filled = [cell for cell in column if not is_missing(cell)]
     return 2 * sum(map(is_numeric, filled)) >= len(filled) and any(column)
@@ -117,7 +112,7 @@ def find_delimiter(lines: list[str]) -> str:
         cells = [cell for line in lines for cell in split(line, delimiter) if cell]
         return sum(map(is_numeric, cells)) / max(len(cells), 1)
 
-    used = [delimiter for delimiter in _DELIMITERS if is_used(delimiter)]
+    used = [delimiter for delimiter in DELIMITERS if is_used(delimiter)]
     return max(
         used,
         key=lambda d: numeric_share(d) + 0.25 * (d in "\t;") * (numeric_share(d) > 0),
@@ -137,7 +132,7 @@ def _is_one_column(lines: list[str], judged: list[str], decimal: str | None, nam
         return False
     # No program writes a whole number as 007 or -0, but the halves of a fraction look like that.
     has_fractions = any(re.match(r"0\d|-0$", cell) for row in rows for cell in row)
-    if _commonest(list(map(len, rows))) > 2:
+    if max(multimode(map(len, rows))) > 2:
         if decimal or (has_fractions and all(c[0].isdigit() for row in rows for c in row[1::2])):
             raise StreamdError(
                 f"{name} seems to use commas both between columns and in numbers; save it with "
