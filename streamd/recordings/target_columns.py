@@ -3,13 +3,17 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
 from streamd.core.arrays import Samples
 from streamd.core.errors import StreamdError
 from streamd.core.stream import describe_channels, find_channels
+from streamd.recordings.options import position_of
 from streamd.recordings.recording import Recording
+
+_TWO_DIGITS_UP = Context(prec=2, rounding=ROUND_CEILING)
 
 
 def parse(choice: str) -> tuple[str, float]:
@@ -31,18 +35,14 @@ def parse(choice: str) -> tuple[str, float]:
 
 def find(choices: Sequence[str], headings: Sequence[str], name: str) -> list[int]:
     """Each one's position among a table's columns, by heading or by position from 1."""
-    folded, found = [heading.casefold() for heading in headings], []
+    shown, found = [heading or str(c) for c, heading in enumerate(headings, 1)], []
     for column, _ in map(parse, choices):
-        if folded.count(column.casefold()) == 1:
-            found.append(folded.index(column.casefold()))
-        elif column in map(str, range(1, len(headings) + 1)):
-            found.append(int(column) - 1)
-        else:
-            shown = [heading or str(c) for c, heading in enumerate(headings, 1)]
+        if (index := position_of(column, headings)) is None:
             raise StreamdError(
                 f"{column[:120]!r} is not exactly one column of {name}; give --target-columns "
                 f"some of {describe_channels(shown)}."
             )
+        found.append(index)
     if len(set(found)) < len(found):
         raise StreamdError(f"A target column of {name} is named twice; name each one once.")
     return found
@@ -64,7 +64,7 @@ def with_targets(
             raise StreamdError(
                 f"Column {chosen} of {recording.name} reaches {largest:g}, but a target runs from "
                 f"-1 to 1; give the value that stands for 1, as in --target-columns "
-                f"{chosen}={_rounded_up(largest):g}."
+                f"{chosen}={float(_TWO_DIGITS_UP.create_decimal(str(largest))):g}."
             )
         scaled.append(values.astype(np.float64) / full_scale)
         joints.append(heading if heading and not heading.isdecimal() else f"joint{len(joints) + 1}")
@@ -78,11 +78,3 @@ def from_channels(recording: Recording, choices: Sequence[str]) -> Recording:
     columns = [(recording.channels[c], recording.samples[:, c]) for c in taken]
     kept = [c for c in range(len(recording.channels)) if c not in taken]
     return with_targets(recording, choices, columns).select(kept)
-
-
-def _rounded_up(value: float) -> float:
-    """To two significant digits."""
-    if not math.isfinite(value):
-        return value
-    step = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return math.ceil(value / step) * step
