@@ -27,7 +27,8 @@ _DOUBT_S = 0.35  # For a bridged gap to leave a short window, and the filters to
 # Mains hum as a share of a channel's power: in the newest block, and in all the recent signal.
 _BRIEF_HUM, _LASTING_HUM = 0.4, 0.6
 _MIN_BLOCK = 25  # In fewer samples, muscle often looks like hum by chance.
-_FADED_SHARE = 0.5  # The newest block's amplitude, as a share of the recent one.
+_ODD_ALONE, _ODD = 1.0, 1.3  # The most `oddness` of the only active channel, and of several.
+_FADED_SHARE = 0.55  # The newest block's amplitude, as a share of the recent one.
 _SPIKE_SHARE = 0.55  # Of the energy of the recent steps, in the two on either side of one sample.
 # Another channel vouches for the most active one if it has this activity, and this share of its.
 _WITNESS_ACTIVITY, _WITNESS_SHARE = 1.5, 0.4
@@ -95,7 +96,7 @@ class Gate(Stateful):
         activity = amplitude / relaxed
         greatest = activity.max(initial=0.0)
         is_active = activity >= max(_WITNESS_SHARE * greatest, min(_WITNESS_ACTIVITY, greatest))
-        is_odd = self._health.oddness[is_used] > 1
+        is_odd = self._health.oddness[is_used] > (_ODD_ALONE if is_active.sum() == 1 else _ODD)
         is_odd |= _is_one_spike(recent) | self._is_hum(newest, relaxed, _BRIEF_HUM)
         has_faded = newest.std(axis=1) < _FADED_SHARE * amplitude
         return not (

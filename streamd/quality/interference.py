@@ -36,6 +36,9 @@ TUG_FLOOR = 2.0  # Times the power of rest, since a heartbeat is as smooth as a 
 # How far beyond what rest and muscle explain a measure must be, at once or for a short while.
 _SUDDEN_MARGIN, _LASTING_MARGIN = 3.0, 1.7
 _SHORT_S, _LONG_S = 0.15, 0.3
+# An electrode that was noisy in training has a lenient limit. For `oddness`, none is allowed more
+# than this many times the median channel's roughness.
+_ROUGHEST_CHANNEL = 1.2
 _ODD_S = 0.25  # Of a longer hop, only the end counts towards `oddness`.
 # Muscle is active while healthy signal has this many times the power of rest, in the geometric
 # mean over the channels.
@@ -113,6 +116,7 @@ class InterferenceChecks(Stateful):
             self._measures.block,
             step / rate_hz,
             ringing_kept(sos, step),
+            _ROUGHEST_CHANNEL * float(np.median(limits.roughness_share)),
         )
 
     def expect_rest(self, power: Floats) -> None:
@@ -181,7 +185,9 @@ def _is_periodic(measures: Floats, limits: Floats, c: int, is_contracting: bool)
     return bool(lasting > max_lasting or brief > limits[_MAX_BRIEF, c])
 
 
-@kernel("i8(f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], i8[::1], i8, f8, f8)")
+@kernel(
+    "i8(f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], i8[::1], i8, f8, f8, f8)"
+)
 def _judge(
     measures: Floats,
     likeness: Floats,
@@ -193,6 +199,7 @@ def _judge(
     block: int,
     step_s: float,
     ringing_kept: float,
+    usual_share: float,
 ) -> int:
     found, log_activity = 0, 0.0
     kept = RECENT_KEPT ** (step_s / BLOCK_S)
@@ -215,7 +222,8 @@ def _judge(
         if not is_cut_short and roughness < _LASTING_MARGIN * from_muscle:
             sharp = 0.0  # A fast onset has a high peak too, but the spectrum of muscle.
         smooth = _excess(power, TUG_FLOOR * quiet_power, limits[_POWER_SHARE, c] * recent_slope)
-        oddness[c] = max(oddness[c], rough, smooth)
+        unusual = _excess(roughness, limits[_QUIET_ROUGHNESS, c], usual_share * power)
+        oddness[c] = max(oddness[c], rough, unusual, smooth)
         is_alike = likeness[c] > limits[_MAX_LIKENESS, c] and settled_power > ringing
         rough_s = _extend(memory, _ROUGH_S, c, rough > _LASTING_MARGIN, step_s)
         very_rough_s = _extend(memory, _VERY_ROUGH_S, c, rough > _SUDDEN_MARGIN, step_s)

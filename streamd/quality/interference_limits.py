@@ -42,7 +42,7 @@ def assumed_limits(resting_rms: Floats, rate_hz: float) -> InterferenceLimits:
         quiet_peak=150 * power,
         strong_power=0 * power,
         # The lower the rate, the more of the band muscle fills, until it is as rough as noise.
-        roughness_share=np.clip(13 * (1000 / rate_hz) ** 2, 13, 80) * each,
+        roughness_share=np.clip(10 * (1000 / rate_hz) ** 2, 10, 80) * each,
         peak_share=250 * each,
         power_share=6 * each,
         max_brief_periodicity=0.98 * each,
