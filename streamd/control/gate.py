@@ -22,7 +22,9 @@ from streamd.quality.health import Health
 
 RECENT_S = 0.2
 """The signal that the gate judges. With the filters' ringing, a release shows within 300 ms."""
-_RELEASED_SHARE = 0.15  # Of the greatest activity above rest that a decision still rests on.
+# Shares of the greatest activity above rest that a decision still rests on. A movement ends under
+# the first, and does not start under the second.
+_RELEASED_SHARE, _WANING_SHARE = 0.15, 0.3
 _DOUBT_S = 0.35  # For a bridged gap to leave a short window, and the filters to stop ringing.
 # Mains hum as a share of a channel's power: in the newest block, and in all the recent signal.
 _BRIEF_HUM, _LASTING_HUM = 0.4, 0.6
@@ -74,8 +76,7 @@ class Gate(Stateful):
 
     def has_relaxed(self) -> bool:
         """Whether every channel is at rest, or has nearly lost what the decoder still sees."""
-        now, peak = self._activities[-1], max(self._activities)
-        return now - 1 <= _RELEASED_SHARE * max(peak - 1, 0.0)
+        return self._has_fallen_to(_RELEASED_SHARE)
 
     def doubts_start(self, position: int, since_bridged: float) -> bool:
         """Asked at each hop at which a movement would start. Both arguments count samples."""
@@ -85,7 +86,13 @@ class Gate(Stateful):
         # On a link that keeps losing samples, a movement that outlasts the doubt must still start.
         if since_bridged < self._doubt_samples and self._waited_hops < self._max_wait_hops:
             return True
+        if self._has_fallen_to(_WANING_SHARE):
+            return True
         return self._is_raw and not self._looks_like_muscle()
+
+    def _has_fallen_to(self, share: float) -> bool:
+        now, peak = self._activities[-1], max(self._activities)
+        return now - 1 <= share * max(peak - 1, 0.0)
 
     def _looks_like_muscle(self) -> bool:
         """A fault is usually of one electrode, so one active channel that is sound is enough."""
