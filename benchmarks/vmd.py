@@ -5,7 +5,8 @@ import timeit
 import numpy as np
 from vmdpy import VMD
 
-from streamd.dsp.jit import warm_up
+from streamd.dsp.compiling import prepare
+from streamd.dsp.jit import KERNELS
 from streamd.dsp.vmd import decompose
 from streamd.sources.synthetic import synthesize
 
@@ -26,7 +27,7 @@ def compare(window):
 
 
 def main():
-    warm_up()
+    prepare(list(KERNELS.values()))
     windows = (synthesize(14).samples[:, 0] - 512.0).reshape(14, 1000)
     ours_s, theirs_s, differences = np.array([compare(window) for window in windows]).T
     ratios = theirs_s / ours_s

@@ -135,12 +135,6 @@ def aligned_zeros(*shape: int, dtype: type = np.float64) -> Floats:
     return room[-room.ctypes.data % _CACHE_LINE_BYTES :][:size].view(dtype).reshape(shape)
 
 
-def warm_up() -> None:
-    """Compile or load every kernel imported so far."""
-    for each in list(KERNELS.values()):
-        each.compiled()
-
-
 @contextmanager
 def without_blas() -> Iterator[None]:
     """Numba's first load imports SciPy's BLAS only to see if it is there, and no kernel uses it."""

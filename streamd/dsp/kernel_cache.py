@@ -12,6 +12,8 @@ from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
+from streamd._support.user_folders import USER_FOLDERS
+
 _KEY = re.compile("[0-9a-f]{8}")
 
 
@@ -20,7 +22,7 @@ def cache_folder() -> Path:
     for variable in ("STREAMD_CACHE_DIR", "CACHE_DIRECTORY", "NUMBA_CACHE_DIR"):
         if folder := os.environ.get(variable):
             return Path(folder)
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "streamd"  # noqa: PTH111
+    return USER_FOLDERS.user_cache_path
 
 
 def own_folder() -> Path:

@@ -11,7 +11,6 @@ from typing import Protocol
 from streamd.core.arrays import Samples
 from streamd.core.errors import StreamdError
 
-FIRMWARES = ("4.0", "5.1", "5.2")
 FAULT_KINDS = ("corrupt", "drop", "stall", "hangup")
 INPUT_COUNT = 6
 _BUFFER_BYTES = 1500

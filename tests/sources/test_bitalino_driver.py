@@ -17,7 +17,7 @@ from streamd import Recording, StreamdError
 from streamd.core.errors import MismatchError, SourceError
 from streamd.core.stream import StreamSpec, numbered_channels
 from streamd.emulators import bitalino
-from streamd.emulators.bitalino_firmware import FIRMWARES, Board, Fault
+from streamd.emulators.bitalino_firmware import Board, Fault
 from streamd.emulators.ports import TcpPort
 from streamd.sources import open_source
 from streamd.sources.bitalino.commands import BITALINO
@@ -60,7 +60,7 @@ def test_the_vendors_package_reads_the_emulator(serve, firmware, inputs, tcp):
 
 @pytest.mark.parametrize(
     ("firmware", "count", "tcp"),
-    [(FIRMWARES[count % 3], count, count > 3) for count in range(1, 7)],
+    [(("4.0", "5.1", "5.2")[count % 3], count, count > 3) for count in range(1, 7)],
 )
 def test_the_driver_reads_every_firmware_and_width(serve, firmware, count, tcp):
     board = Board(COUNTS, firmware)

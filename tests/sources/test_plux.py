@@ -10,7 +10,7 @@ import pytest
 from streamd._support.device_profiles import load_profile
 from streamd.core.errors import MismatchError, SourceError, StreamdError
 from streamd.core.stream import StreamSpec, numbered_channels
-from streamd.emulators.bitalino_firmware import FIRMWARES, Board, Fault
+from streamd.emulators.bitalino_firmware import Board, Fault
 from streamd.sources import open_source
 from tests.sources.test_bitalino_driver import COUNTS
 from tests.support import ROOT, brisk_take, unique_name, wait_for
@@ -184,7 +184,7 @@ def test_a_device_that_sends_anything_else_is_sent_nothing(serve, confused_modul
 
 
 @pytest.mark.skipif(not REAL_MODULE, reason="STREAMD_TEST_PLUX does not name PLUX's own module")
-@pytest.mark.parametrize("firmware", FIRMWARES)
+@pytest.mark.parametrize("firmware", ["4.0", "5.1", "5.2"])
 def test_the_real_module_reads_the_emulator_and_outlives_a_kill(serve, firmware):
     board = Board(np.full((100, 6), [1, 2, 3, 4, 5, 6]), firmware, loop=True)
     uri = f"plux:{serve(board)}?module={REAL_MODULE}&channels=3,1"
