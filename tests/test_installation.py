@@ -1,8 +1,10 @@
 """Installed outside the checkout. Dependencies come from this environment, with no network."""
 
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 
 import pytest
@@ -10,6 +12,9 @@ import pytest
 from tests.support import ROOT, needs_program, wait_for
 
 SHIPPED = ("streamd", "models", "hardware", "systemd")
+BUILT = "_built_version.py"
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())
+FALLBACK = PROJECT["tool"]["hatch"]["version"]["fallback-version"]
 PIP = [sys.executable, "-m", "pip", "-q"]
 OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
 
@@ -17,7 +22,7 @@ OFFLINE = ["--no-deps", "--no-build-isolation", "--no-index"]
 def copy_project(source):
     for folder in SHIPPED:
         shutil.copytree(
-            ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__")
+            ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__", BUILT)
         )
     for name in ("pyproject.toml", "README.md", ".gitattributes", ".gitignore"):
         shutil.copy(ROOT / name, source)
@@ -31,13 +36,18 @@ def install(package, target):
 
 
 def contents(site):
-    """All but pip's own records of where the package came from."""
+    """All but the version, and pip's own records of the package."""
     paths = (path for path in site.rglob("*") if path.is_file() and path.suffix != ".pyc")
     return {
         str(path.relative_to(site)): path.read_bytes()
         for path in paths
-        if path.name not in ("RECORD", "direct_url.json")
+        if path.name != BUILT and ".dist-info" not in str(path)
     }
+
+
+def version_in(site):
+    command = [sys.executable, "-S", "-c", "import streamd; print(streamd.__version__)"]
+    return subprocess.check_output(command, cwd=site, env={}, text=True).strip()
 
 
 @pytest.fixture(scope="module")
@@ -57,7 +67,15 @@ def test_git_installs_the_same_files_as_a_wheel(from_wheel, tmp_path):
     git = ["git", "-C", source, "-c", "user.name=test", "-c", "user.email=test@example.org"]
     for command in (["init", "-q"], ["add", "."], ["commit", "-qm", "All"]):
         subprocess.run([*git, *command], check=True)
-    assert contents(install(f"git+{source.as_uri()}", tmp_path / "site")) == contents(from_wheel)
+    site = install(f"git+{source.as_uri()}", tmp_path / "site")
+    assert contents(site) == contents(from_wheel)
+    assert re.fullmatch(rf"{re.escape(FALLBACK)}\S*\+g[0-9a-f]+", version_in(site))
+    subprocess.run([*git, "tag", "v3.1.4"], check=True)
+    assert version_in(install(source, tmp_path / "tagged")) == "3.1.4"
+
+
+def test_a_copy_with_no_history_has_the_fallback_version(from_wheel, tmp_path):
+    assert version_in(from_wheel) == version_in(copy_project(tmp_path)) == FALLBACK
 
 
 @pytest.mark.slow

@@ -9,6 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
+from filelock import FileLock
+
 from streamd.core.errors import StreamdError, reason
 
 PathLike = str | os.PathLike[str]
@@ -62,8 +64,7 @@ def replacing(path: PathLike) -> Iterator[BinaryIO]:
             raise StreamdError(f"{path} is not a regular file; give the name of a file to write.")
         _clear_stale_drafts(target.parent)
         try:
-            with draft.open("xb") as file:
-                _lock(file)
+            with draft.open("xb") as file, _claimed(draft):
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
@@ -82,18 +83,17 @@ def _clear_stale_drafts(folder: Path) -> None:
     for draft in folder.glob(_DRAFTS):
         with suppress(OSError):
             if draft.is_file() and time.time() - draft.stat().st_mtime > _STALE_S:
-                with draft.open("rb") as file:
-                    is_abandoned = _lock(file)
-                if is_abandoned:
+                with _claimed(draft):
                     draft.unlink()
 
 
-def _lock(file: BinaryIO) -> bool:
-    """False if another writer holds the file. Where there are no locks, nobody does."""
-    try:
-        import fcntl  # Absent on Windows.
-
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except (ImportError, OSError) as error:
-        return not isinstance(error, BlockingIOError)
-    return True
+@contextmanager
+def _claimed(draft: Path) -> Iterator[None]:
+    """Raises OSError if another writer has the draft."""
+    lock = draft.with_suffix(".lock")
+    with FileLock(lock, blocking=False):
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                lock.unlink()

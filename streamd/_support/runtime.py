@@ -1,4 +1,4 @@
-"""Daemons' names, and where their control sockets and their lasting state are."""
+"""Daemons' names, and where their control sockets are."""
 
 import hashlib
 import os
@@ -68,23 +68,16 @@ def _abstract_address(key: str) -> bytes:
     return b"\0streamd-" + hashlib.sha256(key.encode(errors="replace")).digest()
 
 
-def _stem(name: str) -> str:
+def file_stem(name: str) -> str:
     stem = quote(name, safe="", errors="replace")
     if len(stem) > _MAX_STEM_LENGTH:
         return hashlib.sha256(stem.encode()).hexdigest()[:_MAX_STEM_LENGTH]
     return stem
 
 
-def state_folder(name: str) -> Path:
-    """Where a daemon keeps what outlives it. systemd sets `STATE_DIRECTORY`."""
-    chosen = os.environ.get("STREAMD_STATE_DIR") or os.environ.get("STATE_DIRECTORY")
-    home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
-    return (Path(chosen) if chosen else Path(home) / "streamd") / f"{_stem(name)}.state"
-
-
 def socket_path(name: str) -> Path:
     """Where this process would serve. systemd sets `RUNTIME_DIRECTORY`."""
-    stem = _stem(name)
+    stem = file_stem(name)
     if chosen := os.environ.get("STREAMD_RUNTIME_DIR") or os.environ.get("RUNTIME_DIRECTORY"):
         return Path(chosen) / f"{stem}.sock"
     if session := os.environ.get("XDG_RUNTIME_DIR"):

@@ -1,6 +1,9 @@
 """Tables for a terminal."""
 
 from collections.abc import Iterable, Sequence
+from typing import Literal
+
+_NEVER_WRAPPED = 10**7
 
 
 def printable(value: object) -> str:
@@ -10,9 +13,21 @@ def printable(value: object) -> str:
 
 def format_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """The first column is text and the others are numbers."""
-    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return "\n".join(
-        "  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])])
-        for first, *others in cells
-    )
+    return format_columns([header, *rows], "right")
+
+
+def format_columns(
+    rows: Iterable[Sequence[object]], justify: Literal["left", "right"] = "left"
+) -> str:
+    """`justify` is for the columns after the first. No cell is taken for markup."""
+    from rich.console import Console  # Not at the top, so that `--help` is instant.
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table.grid(padding=(0, 2))
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    for column in table.columns[1:]:
+        column.justify = justify
+    lines = Console(width=_NEVER_WRAPPED).render_lines(table, pad=False)
+    return "\n".join("".join(piece.text for piece in line).rstrip() for line in lines)

@@ -7,10 +7,11 @@ from argparse import Namespace
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
+from streamd._support.text_tables import format_columns
 from streamd.cli import doctor_devices
 from streamd.cli.arguments import Commands, add_command, add_json
 from streamd.cli.finding import Finding
-from streamd.cli.printing import print_json, printable
+from streamd.cli.printing import print_json
 from streamd.core.errors import StreamdError
 
 _DEVICES = Path("/dev")
@@ -56,8 +57,7 @@ def doctor(options: Namespace) -> int:
     if options.json:
         print_json(findings)
     else:
-        for finding in findings:
-            print(f"{finding.verdict:<8} {finding.topic:<10} {printable(finding.text)}")
+        print(format_columns((each.verdict, each.topic, each.text) for each in findings))
     return int(any(finding.verdict == "problem" for finding in findings))
 
 

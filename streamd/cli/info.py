@@ -5,6 +5,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from streamd._support.text_tables import format_columns
 from streamd.cli.arguments import Commands, add_command, add_json
 from streamd.cli.printing import print_fields, print_json
 from streamd.cli.reading import add_reading, read_recording
@@ -196,9 +197,9 @@ def _column_facts(recording: "Recording") -> list[dict[str, str]]:
 
 def _print_columns(columns: list[dict[str, str]]) -> None:
     print()
-    rows = [(c["name"][:60], f"{c['role']:<8}  {c['reason']}") for c in columns[:_COLUMNS_SHOWN]]
+    rows = [(c["name"][:60], c["role"], c["reason"]) for c in columns[:_COLUMNS_SHOWN]]
     more = [("...", f"{len(columns) - len(rows):,} more")] if len(columns) > len(rows) else []
-    print_fields([("Column", f"{'Role':<8}  Reason"), *rows, *more])
+    print(format_columns([("Column", "Role", "Reason"), *rows, *more]))
 
 
 def _recording_fields(facts: dict[str, Any]) -> Fields:

@@ -38,9 +38,10 @@ def add_port(parser: ArgumentParser) -> None:
 def monitor(options: Namespace) -> None:
     """Serve a web page that shows a running daemon, and fits and tests its model."""
     spare_the_daemon()
+    from streamd._support.user_folders import USER_FOLDERS
     from streamd.daemon.signals import catch_signals
     from streamd.monitor.backend import Monitor
-    from streamd.monitor.model_folder import ModelFolder, default_folder
+    from streamd.monitor.model_folder import ModelFolder
     from streamd.recipes.loading import load_recipe
 
     name, recipe = daemon_name(options), recipe_of(options)
@@ -48,7 +49,7 @@ def monitor(options: Namespace) -> None:
     if hasattr(os, "nice"):  # Drawing and training should give way to the daemon.
         with suppress(OSError):
             os.nice(_NICENESS)
-    models = ModelFolder(options.models or default_folder())
+    models = ModelFolder(options.models or USER_FOLDERS.user_data_path)
     with (
         catch_signals(hangup_reloads=False) as requests,
         closing(Monitor(name, models, recipe)) as served,

@@ -4,7 +4,7 @@ import json
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
 
-from streamd._support.text_tables import format_table
+from streamd._support.text_tables import format_columns, format_table
 from streamd._support.text_tables import printable as printable
 
 
@@ -13,10 +13,7 @@ def print_json(value: object) -> None:
 
 
 def print_fields(fields: Iterable[tuple[str, object]]) -> None:
-    rows = [(printable(name), value) for name, value in fields if value is not None]
-    width = max(len(name) for name, _ in rows)
-    for name, value in rows:
-        print(f"{name:<{width}}  {printable(value)}")
+    print(format_columns(field for field in fields if field[1] is not None))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -13,6 +13,7 @@ from threading import Lock, Thread
 from typing import Annotated, BinaryIO, NamedTuple
 
 import msgspec
+from filelock import FileLock, Timeout
 from msgspec import Meta
 
 from streamd._support.runtime import MAX_SWAPPED_BYTES, NotStoredError, socket_path
@@ -58,7 +59,7 @@ def claim(name: str, shared: bool) -> Iterator[socket.socket | None]:
     with claim_name(name, shared), ExitStack() as cleanup:
         try:
             listener = _listen(path, name, cleanup)
-        except (OSError, ImportError) as error:
+        except OSError as error:
             _log.warning(
                 "There is no control socket at %s (%s), so `streamd status` and `streamd reload` "
                 "will not work; set STREAMD_RUNTIME_DIR.",
@@ -72,17 +73,15 @@ def claim(name: str, shared: bool) -> Iterator[socket.socket | None]:
 
 
 def _listen(path: Path, name: str, cleanup: ExitStack) -> socket.socket:
-    import fcntl  # Absent on Windows.
-
+    if not hasattr(socket, "AF_UNIX"):
+        raise OSError("this platform has no Unix sockets")
     path.parent.mkdir(mode=0o750, parents=True, exist_ok=True)
     if path.parent.stat().st_uid not in (os.geteuid(), 0):
         raise PermissionError("its folder belongs to another user")
     # The kernel drops the lock with its holder, so a socket that a crash left is known as dead.
-    lock = os.open(path.with_suffix(".lock"), os.O_CREAT | os.O_RDWR | os.O_NOFOLLOW, 0o600)
-    cleanup.callback(os.close, lock)
     try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError as error:
+        cleanup.enter_context(FileLock(path.with_suffix(".lock"), mode=0o600, blocking=False))
+    except Timeout as error:
         raise NameTakenError(name) from error
     path.unlink(missing_ok=True)
     listener = cleanup.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_STREAM))

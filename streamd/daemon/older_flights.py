@@ -1,13 +1,11 @@
 """Replays a flight recording as it ran, even if its daemon let no movement outlast a pause."""
 
 from dataclasses import replace
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from streamd.core.limits import MAX_SAMPLE_VALUE
-from streamd.outputs.flight_recorder import RESUMES_AFTER_PAUSES
 from streamd.pipeline.windows import max_bridged_samples
 from streamd.recordings import Gap, Recording, flight
 from streamd.recordings.options import Options
@@ -15,7 +13,7 @@ from streamd.recordings.options import Options
 
 def as_it_ran(recording: Recording, path: Path, device: str | None) -> Recording:
     """`recording` is what was read from `path`. A gap of unknown length always latches."""
-    if RESUMES_AFTER_PAUSES in islice(flight.entries(_first_file(path, device)), 2):
+    if not flight.let_nothing_resume(path, Options(device=device)):
         return recording
     valid = np.flatnonzero((np.abs(recording.samples) <= MAX_SAMPLE_VALUE).all(axis=1))
     missing = np.diff(recording.positions()[valid]) - 1
@@ -23,13 +21,3 @@ def as_it_ran(recording: Recording, path: Path, device: str | None) -> Recording
         Gap(int(row), None) for row in valid[1:][missing > max_bridged_samples(recording.rate)]
     ]
     return replace(recording, gaps=tuple(sorted((*recording.gaps, *latches), key=lambda g: g.row)))
-
-
-def _first_file(path: Path, device: str | None) -> Path:
-    if not path.is_dir():
-        return path
-    runs = flight.runs_in(path)
-    chosen = (
-        -1 if device == "last" else Options(device=device).choose_device([*runs], str(path), "runs")
-    )
-    return [*runs.values()][chosen][0]

@@ -17,7 +17,8 @@ from msgspec.structs import replace
 
 from streamd._support.documents import Document
 from streamd._support.files import read_limited
-from streamd._support.runtime import MAX_SWAPPED_BYTES, NotStoredError
+from streamd._support.runtime import MAX_SWAPPED_BYTES, NotStoredError, file_stem
+from streamd._support.user_folders import USER_FOLDERS
 from streamd.core.errors import StreamdError, reason
 from streamd.model import Model
 
@@ -47,6 +48,12 @@ class _State(Document, frozen=True):
     holds: tuple[str, ...]
 
 
+def state_folder(name: str) -> Path:
+    """Where a daemon keeps what outlives it. systemd sets `STATE_DIRECTORY`."""
+    chosen = os.environ.get("STREAMD_STATE_DIR") or os.environ.get("STATE_DIRECTORY")
+    return Path(chosen or USER_FOLDERS.user_state_dir) / f"{file_stem(name)}.state"
+
+
 @contextmanager
 def lasting(done: str) -> Iterator[None]:
     """Stores a change that has been made already. `done` is a clause that says what it was."""
@@ -67,13 +74,9 @@ class StoredState:
 
     def __init__(self, folder: Path | None) -> None:
         """With no folder, holds end with the process and no model can be chosen."""
-        self._folder, self._writing = folder, Lock()
+        self.folder, self._writing = folder, Lock()
         known = folder is not None and os.path.lexists(folder / _FILE)
         self._state = _State.load(folder / _FILE) if folder and known else _State(Choice(), ())
-
-    @property
-    def folder(self) -> Path | None:
-        return self._folder
 
     @property
     def holds(self) -> tuple[str, ...]:
@@ -85,7 +88,7 @@ class StoredState:
 
     def set_holds(self, reasons: tuple[str, ...]) -> None:
         with self._writing:
-            if self._folder and reasons != self.holds:
+            if self.folder and reasons != self.holds:
                 self._save(replace(self._state, holds=reasons))
 
     def set_choice(self, choice: Choice) -> None:
@@ -93,15 +96,15 @@ class StoredState:
             self._save(replace(self._state, choice=choice))
 
     def require_folder(self) -> Path:
-        if self._folder is None:
+        if self.folder is None:
             raise StreamdError("A replay keeps no model; use `streamd reload --model` on it.")
-        return self._folder
+        return self.folder
 
     def keep(self, model: Model) -> None:
         model.save(self._writable_folder() / f"{model.digest}.model")
 
     def recall(self, chosen: Chosen) -> Model:
-        path = (self._folder or Path()) / f"{chosen.hash}.model"
+        path = (self.folder or Path()) / f"{chosen.hash}.model"
         try:
             return Model.from_content(read_limited(path, MAX_SWAPPED_BYTES, "a model"), str(path))
         except StreamdError as error:
@@ -113,7 +116,7 @@ class StoredState:
     def forget_unchosen(self) -> None:
         kept = {chosen.hash for chosen in self.choice.models}
         with suppress(OSError):
-            for path in self._folder.glob("*.model") if self._folder else ():
+            for path in self.folder.glob("*.model") if self.folder else ():
                 if path.stem not in kept:
                     path.unlink()
 

@@ -36,11 +36,6 @@ _DIGEST = re.compile("[0-9a-f]{64}")
 D = TypeVar("D", bound=Document)
 
 
-def default_folder() -> Path:
-    home = os.environ.get("XDG_DATA_HOME") or Path("~/.local/share").expanduser()
-    return Path(home) / "streamd"
-
-
 class ModelFolder:
     def __init__(self, path: Path) -> None:
         try:

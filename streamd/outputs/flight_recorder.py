@@ -17,8 +17,6 @@ from streamd.outputs.background import Background
 from streamd.outputs.jsonl import write_fully
 from streamd.recordings import flight
 
-RESUMES_AFTER_PAUSES = flight.Loss(0, "movements resume after short pauses", 0.0)
-"""Follows each header, and tells a replay which rule was run. Every reader passes over it."""
 _PARTS_UNDER_CAP = 10
 _TAKE_PART_BYTES = 2**30
 _BATCH_S = 0.2
@@ -183,8 +181,7 @@ class _Writer:
             self._part = self._part + 1 + skipped if batch.run == self._run else 1
             if batch.run != self._run:
                 self._run, self._run_name = batch.run, self._name_run()
-            head = flight.frame(batch.header) + flight.frame(RESUMES_AFTER_PAUSES)
-            content = flight.FIRST_LINE + head + content
+            content = flight.FIRST_LINE + flight.frame(batch.header) + content
             # A large model in the header must not leave each part room for one batch only.
             self._room_bytes = max(self.part_bytes, 2 * len(content))
             self._descriptor = self._begin_part()

@@ -12,6 +12,7 @@ import struct
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any, get_args
 
@@ -101,6 +102,9 @@ AnyEntry = Header | RawSamples | Loss | Swap | State | Sent
 _KINDS = {entry.__struct_config__.tag for entry in get_args(AnyEntry)}
 _decode_kind = msgspec.msgpack.Decoder(_Kind).decode
 _decode = msgspec.msgpack.Decoder(AnyEntry).decode
+# In files of this version, the mark follows the header if movements resumed. It is no loss.
+_MARKING_VERSION = "0.1.0"
+_RESUMES_MARK = Loss(0, "movements resume after short pauses", 0.0)
 
 
 def frame(entry: AnyEntry) -> bytes:
@@ -109,6 +113,18 @@ def frame(entry: AnyEntry) -> bytes:
 
 
 def entries(path: Path) -> Iterator[AnyEntry]:
+    return (entry for entry in _stored_entries(path) if entry != _RESUMES_MARK)
+
+
+def let_nothing_resume(path: Path, options: Options) -> bool:
+    """Whether the run is of a daemon that needed rest after every pause in the signal."""
+    match list(islice(_stored_entries(_choose_run(path, options)[0]), 2)):
+        case [Header() as header, following]:
+            return header.version == _MARKING_VERSION and following != _RESUMES_MARK
+    return False
+
+
+def _stored_entries(path: Path) -> Iterator[AnyEntry]:
     require_file(path, "a flight recording")
     size = path.stat().st_size
     with path.open("rb") as file:
@@ -178,13 +194,17 @@ class _Assembly:
 
 def read_flight(path: Path, options: Options, progress: Progress) -> Recording:
     """One file, or one run of a folder, where the device `last` is the newest."""
+    recording = _read_run(_choose_run(path, options), str(path), progress)
+    options.settle_rate(recording.rate, str(path))
+    return recording
+
+
+def _choose_run(path: Path, options: Options) -> list[Path]:
     runs = runs_in(path) if path.is_dir() else {path.name: [path]}
     if not runs:
         raise StreamdError(f"{path} is a folder with no flight recording in it; give a file.")
     run = -1 if options.device == "last" else options.choose_device(list(runs), str(path), "runs")
-    recording = _read_run(list(runs.values())[run], str(path), progress)
-    options.settle_rate(recording.rate, str(path))
-    return recording
+    return list(runs.values())[run]
 
 
 def _read_run(paths: list[Path], name: str, progress: Progress) -> Recording:

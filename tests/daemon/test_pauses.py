@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import streamd
 from streamd.core.stream import Chunk
 from streamd.outputs.flight_recorder import Recorder
 from streamd.recordings import flight
@@ -92,9 +93,16 @@ def test_a_flight_recording_replays_each_kind_of_pause(fast_model, take, cli, tm
     assert replayed(cli, tmp_path) == recorded_decisions(*sorted(tmp_path.iterdir()))
 
 
+MARK = flight.Loss(0, "movements resume after short pauses", 0.0)
+
+
 @pytest.mark.parametrize("pause", ["loss", "invalid rows"])
-def test_a_recording_from_when_nothing_resumed_replays_as_it_ran(
-    fast_model, take, cli, tmp_path, pause
+@pytest.mark.parametrize(
+    ("version", "marks", "then"),
+    [("0.1.0", [], "awaiting_rest"), ("0.1.0", [MARK], "ok"), ("0.2.0", [], "ok")],
+)
+def test_a_recording_replays_a_pause_by_the_rule_that_it_ran_with(
+    fast_model, take, cli, tmp_path, pause, version, marks, then
 ):
     def rows(samples):
         return flight.RawSamples("<f8", samples.astype("<f8").tobytes())
@@ -102,11 +110,17 @@ def test_a_recording_from_when_nothing_resumed_replays_as_it_ran(
     fist = rows(take.samples[4000:5000])
     gap = flight.Loss(70, "loss", 0.0) if pause == "loss" else rows(np.full((70, 2), np.nan))
     header = flight.Header(
-        1000.0, take.channels, None, (), fast_model.content, False, 0, 0.0, 0.0, "test:", "0.1.0"
+        1000.0, take.channels, None, (), fast_model.content, False, 0, 0.0, 0.0, "test:", version
     )
-    content = flight.FIRST_LINE + b"".join(map(flight.frame, [header, fist, gap, fist]))
+    content = flight.FIRST_LINE + b"".join(map(flight.frame, [header, *marks, fist, gap, fist]))
     (tmp_path / "000001-20260101T000000Z-000001.flight").write_bytes(content)
     recorder = Recorder(tmp_path, "test:", None)
     moving(fast_model, take, recorder)
     recorder.close()
-    assert replayed(cli, tmp_path, "--device", 1)[-1]["state"] == "awaiting_rest"
+    assert replayed(cli, tmp_path, "--device", 1)[-1]["state"] == then
+    stored, new = sorted(tmp_path.iterdir())
+    assert MARK not in flight.entries(stored)
+    assert MARK.cause.encode() not in new.read_bytes()
+    read = streamd.read(stored)
+    assert len(read.samples) == (2000 if pause == "loss" else 2070)
+    assert [gap.lost for gap in read.gaps if not gap.model] == ([70] if pause == "loss" else [])

@@ -8,7 +8,7 @@ mkdir -p "$root"
 mmdebstrap --quiet --variant=apt --dpkgopt=force-unsafe-io \
   --include=linux-image-cloud-amd64,systemd-sysv,udev,dbus,sudo,python3-venv bookworm "$root"
 
-{ sed -n '/^dependencies = /,/^]/s/^ *"\(.*\)",$/\1/p' pyproject.toml; echo hatchling; } \
+{ sed -n '/^dependencies = /,/^]/s/^ *"\(.*\)",$/\1/p' pyproject.toml; echo hatchling; echo hatch-vcs; } \
   > "$root/srv/requirements.txt"
 "${PYTHON:-python3}" -m pip download --quiet --disable-pip-version-check --only-binary :all: \
   --python-version 3.11 --dest "$root/srv/wheels" --requirement "$root/srv/requirements.txt"
