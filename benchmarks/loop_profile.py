@@ -11,7 +11,7 @@ from collections import defaultdict
 from pkgutil import resolve_name
 
 WAKE_UP = {
-    "one turn of reading": "daemon.acquisition:Acquisition.poll",
+    "one turn of reading": "sources.acquisition:Acquisition.poll",
     "  waiting and reading bytes": "transports.links:SerialLink.receive",
     "  checking and decoding frames": "sources.bitalino.frames:FrameDecoder.feed",
     "  age and loss": "sources.timing:DeviceTiming.chunks",

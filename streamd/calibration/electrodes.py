@@ -3,34 +3,32 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
-import numpy as np
-
-from streamd.calibration.levels import display_unit
-from streamd.core.arrays import Floats
 from streamd.core.stream import StreamSpec
-from streamd.quality.faults import Fault
-from streamd.quality.inspection import inspect
 
 SPAN_S = 1.0
-# A bar is logarithmic. In microvolts, it runs from the noise of a good amplifier to a strong grip.
-_BAR_FLOOR, _BAR_DECADES = 2.0, 3.0
 
 
 @dataclass(frozen=True)
 class Electrode:
+    """As the terminal and the page both show it."""
+
     name: str
     level: float
     """RMS without the hum."""
-    hum: float
     unit: str
     bar: float
     """The level from 0 to 1."""
-    fault: Fault
+    fault: str | None = None
+    remedy: str | None = None
+    complaint: str | None = None
+    """A sentence with the fault and its remedy."""
 
-    def fault_reason(self) -> str | None:
-        return fault_reason(self.name, self.fault.words, self.fault.remedy) if self.fault else None
+    def with_fault(self, fault: str | None, remedy: str | None, when: str = "") -> Self:
+        complaint = f"Electrode {self.name}: {fault}{when}; {remedy}."
+        return replace(self, fault=fault, remedy=remedy, complaint=complaint) if fault else self
 
 
 @dataclass(frozen=True)
@@ -49,10 +47,9 @@ class FaultTally:
     def __init__(self) -> None:
         self._counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
 
-    def add(self, findings: Iterable[tuple[str, str | None]]) -> None:
-        """Each electrode's name, with the words for its fault if it has one."""
-        for name, fault in findings:
-            self._counts[name][fault or ""] += 1
+    def add(self, electrodes: Iterable[Electrode]) -> None:
+        for electrode in electrodes:
+            self._counts[electrode.name][electrode.fault or ""] += 1
 
     def summaries(self) -> tuple[ElectrodeSummary, ...]:
         return tuple(
@@ -65,27 +62,5 @@ class FaultTally:
         )
 
 
-def fault_reason(name: str, fault: str, remedy: str) -> str:
-    return f"Electrode {name}: {fault}; {remedy}."
-
-
 def span_samples(spec: StreamSpec) -> int:
     return math.ceil(SPAN_S * spec.rate_hz)
-
-
-def examine(samples: Floats, spec: StreamSpec, quietest: Floats | None = None) -> list[Electrode]:
-    """`quietest` is each channel's level at rest, to scale the bars where the unit is unknown."""
-    _, gains, unit = display_unit(spec)
-    conditions = inspect(samples, spec.rate_hz)
-    levels = np.array([condition.rms for condition in conditions]) * gains
-    if unit.endswith("\N{MICRO SIGN}V"):
-        floor = _BAR_FLOOR
-    else:
-        floor = max(float(np.median(levels if quietest is None else quietest)) / 3, 1e-30)
-    bars = np.clip(np.log10(np.maximum(levels / floor, 1)) / _BAR_DECADES, 0, 1)
-    return [
-        Electrode(name, float(level), float(found.hum_rms * gain), unit, float(bar), found.fault)
-        for name, found, level, gain, bar in zip(
-            spec.channels, conditions, levels, gains, bars, strict=True
-        )
-    ]

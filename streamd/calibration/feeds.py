@@ -1,5 +1,6 @@
 """Where a calibration gets its signal: from a sensor, or from the daemon that has it open."""
 
+import logging
 import time
 from collections.abc import Callable, Sequence
 from typing import Protocol
@@ -8,15 +9,17 @@ from streamd._support.runtime import NotStoredError
 from streamd.calibration.session import Session
 from streamd.client.requests import request
 from streamd.client.viewer import Viewer, ViewerEvent
+from streamd.core.decision import State
 from streamd.core.errors import RunError, SourceError, StreamdError
 from streamd.core.stream import Chunk, StreamSpec
-from streamd.sources import Connection, EndOfStream, Source
+from streamd.sources import EndOfStream, Source
+from streamd.sources.acquisition import Acquisition
 
 # A cue that is shown any later than this is no longer the one that the labels say.
 LATE_S = 0.5
 _READ_S = 0.02
-_RETRY_S = 0.5
-_GIVE_UP_S = 5.0
+# The cues show each problem, and a line of the log would tear them.
+_UNHEARD = logging.Logger("unheard", logging.CRITICAL)
 
 
 class Feed(Protocol):
@@ -34,41 +37,38 @@ class SensorFeed:
     """The first connection must succeed. Later ones are tried for ever."""
 
     def __init__(self, source: Source) -> None:
-        self._source = source
-        self._connection: Connection | None = None
-        self._heard_s = 0.0
-        self.problem: str | None = None
+        self._is_live = source.live
+        self._acquisition = Acquisition(source, self, LATE_S, None, _UNHEARD)
+        self._events: list[ViewerEvent] = []
+
+    @property
+    def problem(self) -> str | None:
+        return self._acquisition.problem
 
     def read(self) -> Sequence[ViewerEvent]:
+        self._events = []
+        while not self._acquisition.connections:
+            self._acquisition.poll(_READ_S)
+            if self.problem:
+                raise SourceError(self.problem)
+        time.sleep(_READ_S if self._is_live else 0)  # Gathers samples that come singly.
         try:
-            if self._connection is None:
-                time.sleep(_RETRY_S if self.problem else 0)
-                self._connection, self.problem = self._source.connect(), None
-                self._heard_s = time.monotonic()
-                return [self._connection.spec]
-            time.sleep(_READ_S if self._source.live else 0)  # Gathers samples that come singly.
-            chunks = self._connection.read(_READ_S)
-            self._check_silence(self._connection, chunks)
+            self._acquisition.poll(_READ_S)
         except EndOfStream as error:
             raise RunError("The recording has ended; calibrate on a live sensor.") from error
-        except SourceError as error:
-            if self._connection is None and self.problem is None:
-                raise
-            self.close()
-            self.problem = str(error)
-            return []
-        return chunks
+        return self._events
 
     def close(self) -> None:
-        connection, self._connection = self._connection, None
-        if connection:
-            connection.close()
+        self._acquisition.close()
 
-    def _check_silence(self, connection: Connection, chunks: list[Chunk]) -> None:
-        if chunks and time.monotonic() - chunks[-1].last_s < LATE_S:
-            self._heard_s = time.monotonic()
-        elif time.monotonic() - self._heard_s > _GIVE_UP_S:
-            raise SourceError(f"The {connection.description} is silent; check that it is on.")
+    def attach(self, spec: StreamSpec) -> None:
+        self._events.append(spec)
+
+    def feed(self, chunk: Chunk) -> None:
+        self._events.append(chunk)
+
+    def detach(self, state: State) -> None:
+        """`problem` says why."""
 
 
 class DaemonFeed:
@@ -83,22 +83,21 @@ class DaemonFeed:
             status = request(name, "hold", reason=reason)
         except NotStoredError as error:  # The cues end with the daemon, so they are still safe.
             self.notice, status = str(error), request(name, "status")
-        self._hold_id = status["hold_id"]
+        self._hold_id = status.hold_id
         self._viewer = Viewer(name)
 
     @property
     def problem(self) -> str | None:
-        problem: str | None = self._viewer.status.get("problem")
-        return problem
+        return self._viewer.status.problem
 
     @property
     def model_hash(self) -> str | None:
-        model_hash: str | None = (self._viewer.status.get("model") or {}).get("hash")
-        return model_hash
+        model = self._viewer.status.model
+        return model.hash if model else None
 
     def read(self) -> Sequence[ViewerEvent]:
         events = self._viewer.read().events
-        if self._reason not in self._viewer.status["holds"]:
+        if self._reason not in self._viewer.status.holds:
             raise RunError(
                 "Someone released the hold, so the cues would move the hand; start again when "
                 "it may be held."
@@ -109,8 +108,8 @@ class DaemonFeed:
         """End this hold, and never a newer one. A failure must not cost the wearer's work."""
         try:
             status = request(self._name, "status")
-            stays_held = set(status["holds"]) - {self._reason}
-            hold_id = status["hold_id"] if stays_held else self._hold_id
+            stays_held = set(status.holds) - {self._reason}
+            hold_id = status.hold_id if stays_held else self._hold_id
             request(self._name, "release", reason=self._reason, hold_id=hold_id)
         except StreamdError as error:
             self.notice = str(error)

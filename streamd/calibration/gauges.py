@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from streamd.calibration.electrodes import Electrode, examine
-from streamd.calibration.levels import BLOCK_S, envelope
+from streamd.calibration.electrodes import Electrode
+from streamd.calibration.levels import BLOCK_S, display_unit, envelope
 from streamd.core.arrays import Floats
 from streamd.core.stream import StreamSpec
 from streamd.feature_extraction.front_end import Signal
-from streamd.quality.faults import Fault
+from streamd.quality.inspection import inspect
 
+# A bar is logarithmic. In microvolts, it runs from the noise of a good amplifier to a strong grip.
+_BAR_FLOOR, _BAR_DECADES = 2.0, 3.0
 # An envelope's span is taken to be at least so many times its noise at rest, and a level under
 # this share of the span means nothing.
 _LEAST_SPAN, _FLOOR_SHARE = 60.0, 0.05
@@ -21,7 +23,21 @@ class Gauge:
     def examine(
         self, samples: Floats, spec: StreamSpec, quietest: Floats | None = None
     ) -> list[Electrode]:
-        return examine(samples, spec, quietest)
+        """`quietest` is each channel's level at rest, to scale the bars of an unknown unit."""
+        _, gains, unit = display_unit(spec)
+        conditions = inspect(samples, spec.rate_hz)
+        levels = np.array([condition.rms for condition in conditions]) * gains
+        if unit.endswith("\N{MICRO SIGN}V"):
+            floor = _BAR_FLOOR
+        else:
+            floor = max(float(np.median(levels if quietest is None else quietest)) / 3, 1e-30)
+        bars = np.clip(np.log10(np.maximum(levels / floor, 1)) / _BAR_DECADES, 0, 1)
+        return [
+            Electrode(name, level, unit, bar).with_fault(found.fault.words, found.fault.remedy)
+            for name, found, level, bar in zip(
+                spec.channels, conditions, levels.tolist(), bars.tolist(), strict=True
+            )
+        ]
 
     def levels(self, samples: Floats, rate_hz: float) -> Floats:
         """Shape (blocks, channels), counted back from the last sample."""
@@ -51,7 +67,7 @@ class EnvelopeGauge(Gauge):
         self._noise = np.minimum(self._noise, np.maximum(samples.std(axis=0), rounding))
         raised, unit = levels.mean(axis=0) - self._lowest, str(spec.unit or "")
         return [
-            Electrode(name, level, 0.0, unit, min(level / self._span, 1.0), Fault(0))
+            Electrode(name, level, unit, min(level / self._span, 1.0))
             for name, level in zip(spec.channels, np.maximum(raised, 0).tolist(), strict=True)
         ]
 

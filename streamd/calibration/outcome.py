@@ -150,8 +150,7 @@ def _low_accuracy(accuracy: float) -> str | None:
 def _electrodes(takes: list[Recording], gauge: Gauge) -> tuple[ElectrodeSummary, ...]:
     tally = FaultTally()
     for take in takes:
-        found = gauge.examine(bridged(take.samples[take.labels != UNLABELLED]), take.spec)
-        tally.add((electrode.name, electrode.fault.words) for electrode in found)
+        tally.add(gauge.examine(bridged(take.samples[take.labels != UNLABELLED]), take.spec))
     return tally.summaries()
 
 

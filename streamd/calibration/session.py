@@ -59,7 +59,7 @@ class Session:
         self._rest_take_level = _rest_level(folder.resting_take(), gauge) if self._to_do else None
         self._update_check = _update_check(folder) if self._to_do else None
         self._update_fault: str | None = None
-        self._accepted: dict[str, int] = {}
+        self._accepted: set[tuple[str, str | None]] = set()
         self.electrodes: list[Electrode] = []
 
     @property
@@ -108,8 +108,8 @@ class Session:
 
     def accept_faults(self) -> None:
         """Put up with what is wrong with the electrodes now, but with nothing further."""
-        for electrode in self.electrodes if self.can_accept else ():
-            self._accepted[electrode.name] = self._accepted.get(electrode.name, 0) | electrode.fault
+        if self.can_accept:
+            self._accepted |= {(electrode.name, electrode.fault) for electrode in self.electrodes}
 
     def connected(self, spec: StreamSpec) -> None:
         check_sensor(spec, self._needed, self._earlier)
@@ -190,15 +190,14 @@ class Session:
             self._unexamined = 0
 
     def _unaccepted(self, electrodes: Sequence[Electrode]) -> Electrode | None:
-        return next(
-            (e for e in electrodes if int(e.fault) & ~int(self._accepted.get(e.name, 0))), None
-        )
+        faulty = (e for e in electrodes if e.fault and (e.name, e.fault) not in self._accepted)
+        return next(faulty, None)
 
     def _fault_reason(self) -> str | None:
         if self._update_fault:
             return f"The model cannot be updated while {self._update_fault}; {_UPDATE_REMEDY}."
         faulty = self._unaccepted(self.electrodes)
-        return faulty.fault_reason() if faulty else None
+        return faulty.complaint if faulty else None
 
     def _end_take(self, samples: Samples) -> None:
         spec, plan, step = self._spec, self._folder.plan, self._step
@@ -233,7 +232,7 @@ class Session:
         if is_broken(samples[cued], spec.rate_hz, is_activity=self._step.movement is None):
             return _LOST, _LINK_REMEDY
         if faulty := self._unaccepted(self._gauge.examine(held, spec)):
-            return f"electrode {faulty.name} was faulty ({faulty.fault.words})", faulty.fault.remedy
+            return f"electrode {faulty.name} was faulty ({faulty.fault})", faulty.remedy or ""
         if self._update_check and (fault := self._update_check.fault(held, spec)):
             return fault, _UPDATE_REMEDY
         return None

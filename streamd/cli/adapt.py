@@ -4,11 +4,21 @@ from argparse import ArgumentTypeError, Namespace
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from streamd.cli.arguments import Commands, add_command, add_daemon_name, add_json, daemon_name
+from streamd.cli.arguments import (
+    Commands,
+    add_command,
+    add_daemon_name,
+    add_json,
+    ask_daemon,
+    daemon_name,
+)
 from streamd.cli.printing import print_fields, print_json, print_table, printable
 from streamd.core.errors import StreamdError
+
+if TYPE_CHECKING:
+    from streamd.core.status import AdaptationStatus
 
 
 def add_commands(commands: Commands) -> None:
@@ -27,37 +37,32 @@ def add_commands(commands: Commands) -> None:
 
 def adapt(options: Namespace) -> None:
     """Show how well a running daemon's model fits, or pause, undo or save its adaptation."""
-    from streamd.client.requests import request
-
-    name = daemon_name(options)
     if options.save:
-        _save(name, options.save)
+        _save(daemon_name(options), options.save)
     elif options.pause or options.resume:
-        request(name, "pause-adaptation" if options.pause else "resume-adaptation")
+        ask_daemon(options, "pause-adaptation" if options.pause else "resume-adaptation")
         print("Adaptation is paused." if options.pause else "Adaptation is on.")
     elif options.reset:
-        request(name, "reset-adaptation")
+        ask_daemon(options, "reset-adaptation")
         print("The model is as it was trained. Earlier days are kept.")
     elif options.back or options.back_to:
-        request(name, "undo-adaptation", day=options.back_to)
+        ask_daemon(options, "undo-adaptation", day=options.back_to)
         print(f"The model is as it was at the end of {options.back_to or 'the last day of use'}.")
     else:
-        _show(request(name, "status").get("adaptation"), options.json)
+        _show(ask_daemon(options, "status").adaptation, options.json)
 
 
-def adaptation_fields(adaptation: dict[str, Any]) -> Iterator[tuple[str, object]]:
-    yield "Adaptation", "paused" if adaptation["paused"] else "on"
-    if adaptation["fit"] is not None:
-        yield "Fit", f"{adaptation['fit']:.0%} of recent long contractions commanded a movement"
-    earlier = [
-        f"{day['day']} {day['fit']:.0%}" for day in adaptation["days"] if day["fit"] is not None
-    ]
+def adaptation_fields(adaptation: "AdaptationStatus") -> Iterator[tuple[str, object]]:
+    yield "Adaptation", "paused" if adaptation.paused else "on"
+    if adaptation.fit is not None:
+        yield "Fit", f"{adaptation.fit:.0%} of recent long contractions commanded a movement"
+    earlier = [f"{day.day} {day.fit:.0%}" for day in adaptation.days if day.fit is not None]
     yield "Fit by day", ", ".join(earlier[-4:]) or None
-    yield "Advice", adaptation["advice"]
-    yield "Not stored", adaptation["problem"]
+    yield "Advice", adaptation.advice
+    yield "Not stored", adaptation.problem
 
 
-def _show(adaptation: dict[str, Any] | None, as_json: bool) -> None:
+def _show(adaptation: "AdaptationStatus | None", as_json: bool) -> None:
     if as_json:
         print_json(adaptation)
     elif adaptation is None:
@@ -65,13 +70,8 @@ def _show(adaptation: dict[str, Any] | None, as_json: bool) -> None:
     else:
         print_fields(field for field in adaptation_fields(adaptation) if field[0] != "Fit by day")
         print()
-        print_table(
-            ["Day", "Long contractions", "Fit"],
-            [
-                [day["day"], f"{day['active_s'] / 60:.1f} min", _share(day["fit"])]
-                for day in adaptation["days"]
-            ],
-        )
+        rows = [[d.day, f"{d.active_s / 60:.1f} min", _share(d.fit)] for d in adaptation.days]
+        print_table(["Day", "Long contractions", "Fit"], rows)
 
 
 def _share(fit: float | None) -> str:

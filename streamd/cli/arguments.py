@@ -4,10 +4,13 @@ import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from streamd._support.runtime import LIVE_NAME, REPLAY_NAME, default_name
 from streamd.core.errors import StreamdError
+
+if TYPE_CHECKING:
+    from streamd.core.status import DaemonStatus
 
 Commands = Any
 """What `add_subparsers` returns, whose type is private to argparse."""
@@ -50,6 +53,12 @@ def daemon_name(options: Namespace) -> str:
 
     config = load_config(options.config, {})
     return config.name or default_name(config.source)
+
+
+def ask_daemon(options: Namespace, command: str, **fields: object) -> "DaemonStatus":
+    from streamd.client.requests import request
+
+    return request(daemon_name(options), command, **fields)
 
 
 def add_json(parser: ArgumentParser) -> None:

@@ -15,7 +15,7 @@ from streamd.cli.arguments import (
     add_daemon_name,
     add_json,
     add_network,
-    daemon_name,
+    ask_daemon,
 )
 from streamd.cli.printing import print_json, printable
 from streamd.cli.run import SOURCE_HELP
@@ -185,28 +185,28 @@ def _check_output(options: Namespace) -> None:
 
 def _find_daemon(options: Namespace) -> str | None:
     """The name of the daemon to attach to, if any."""
-    from streamd.client.requests import request, running_daemons
+    from streamd.client.requests import daemons_in_reach
     from streamd.sources.uri import is_same_device
 
     if options.name or options.config:
-        daemons = [request(daemon_name(options), "status")]
-    elif options.source:
-        daemons = [d for d in running_daemons() if is_same_device(d["source"], options.source)]
+        daemons = [ask_daemon(options, "status")]
     else:
-        daemons = [status for status in running_daemons() if status["name"] == LIVE_NAME]
+        running = [status for status in daemons_in_reach().values() if status]
+        if options.source:
+            daemons = [d for d in running if is_same_device(d.source or "", options.source)]
+        else:
+            daemons = [d for d in running if d.name == LIVE_NAME]
     if len(daemons) > 1:
-        names = ", ".join(status["name"] for status in daemons)
+        names = ", ".join(status.name for status in daemons)
         raise StreamdError(f"Several daemons read this source ({names}); choose one with --name.")
     for status in daemons:
-        asked = options.source or status["source"]
-        if asked != status["source"] and not (
-            is_same_device(asked, status["source"]) and "?" not in asked
-        ):
+        asked, read = options.source, status.source or ""
+        if asked and asked != read and ("?" in asked or not is_same_device(asked, read)):
             raise StreamdError(
-                f"The daemon {status['name']!r} reads {status['source']}; leave out --source to "
+                f"The daemon {status.name!r} reads {status.source}; leave out --source to "
                 "calibrate on that, or stop the daemon."
             )
-        return str(status["name"])
+        return status.name
     if not (options.source or options.resume):
         raise StreamdError(
             f"There is no source, and no daemon named {LIVE_NAME!r}; give --source, or a "

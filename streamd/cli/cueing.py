@@ -147,7 +147,7 @@ def _bar(share: float) -> str:
 
 
 def _level(electrode: Electrode) -> Text:
-    state = electrode.fault.words.upper() if electrode.fault else "ok"
+    state = electrode.fault.upper() if electrode.fault else "ok"
     amount = f"{electrode.level:.0f}" if electrode.level >= 100 else f"{electrode.level:.3g}"
     text = f"{electrode.name:<6} {_bar(electrode.bar)} {amount:>6} {electrode.unit}  {state}"
     return Text(printable(text), "red" if electrode.fault else "")

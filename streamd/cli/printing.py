@@ -2,14 +2,15 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 
 from streamd._support.text_tables import format_columns, format_table
 from streamd._support.text_tables import printable as printable
 
 
 def print_json(value: object) -> None:
-    print(json.dumps(value, default=asdict, separators=(",", ":")), flush=True)
+    from msgspec import to_builtins
+
+    print(json.dumps(value, default=to_builtins, separators=(",", ":")), flush=True)
 
 
 def print_fields(fields: Iterable[tuple[str, object]]) -> None:

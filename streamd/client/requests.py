@@ -2,40 +2,57 @@
 
 import json
 import socket
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
+
+import msgspec
 
 from streamd._support.runtime import NotStoredError, all_sockets, check_swappable, socket_candidates
 from streamd.core.errors import RunError, StreamdError, reason
+from streamd.core.status import DaemonStatus
 
 _REPLY_TIMEOUT_S = 30.0
 # These may have to wait while the daemon compiles for a new model.
 _SWAPS, _SWAP_TIMEOUT_S = ("use", "reload", "back"), 600.0
 
-Status = dict[str, Any]
+T = TypeVar("T")
 
 
-def request(name: str, command: str, **fields: object) -> Status:
+def request(name: str, command: str, **fields: object) -> DaemonStatus:
     """Send a command to the daemon of that name, and return its status afterwards.
 
     NotStoredError means that the command has taken effect, but that a restart will undo it.
     """
-    return _ask(name, socket_candidates(name), {"command": command, **fields})
+    return ask(name, {"command": command, **fields}, DaemonStatus)
 
 
-def use_model(name: str, model_name: str, content: bytes) -> Status:
+def use_model(name: str, model_name: str, content: bytes) -> DaemonStatus:
     """Hand over a model's file, which the daemon runs from now on."""
     check_swappable(model_name, content)
     fields = {"command": "use", "model": model_name, "size": len(content)}
-    return _ask(name, socket_candidates(name), fields, content)
+    return ask(name, fields, DaemonStatus, content)
 
 
-def running_daemons() -> Iterator[Status]:
-    for path in all_sockets():
-        with suppress(StreamdError):
-            yield _ask(path.stem, [path], {"command": "status"})
+def ask(name: str, fields: Mapping[str, object], kind: type[T], content: bytes = b"") -> T:
+    """`kind` is that of the reply."""
+    timeout_s = _SWAP_TIMEOUT_S if fields["command"] in _SWAPS else _REPLY_TIMEOUT_S
+    with connect(name, socket_candidates(name), _REPLY_TIMEOUT_S) as link:
+        link.settimeout(timeout_s)
+        return _exchange(name, link, fields, kind, content)
+
+
+def daemons_in_reach(
+    timeout_s: float = _REPLY_TIMEOUT_S, but: Container[Path] = ()
+) -> dict[Path, DaemonStatus | None]:
+    """By socket. The status is None for one that does not answer in time."""
+    found: dict[Path, DaemonStatus | None] = {}
+    for path in (path for path in all_sockets() if path not in but):
+        with suppress(StreamdError), connect(path.stem, [path], timeout_s) as link:
+            found[path] = None
+            found[path] = _exchange(path.stem, link, {"command": "status"}, DaemonStatus)
+    return found
 
 
 def connect(name: str, paths: Iterable[Path], timeout_s: float) -> socket.socket:
@@ -59,8 +76,8 @@ def connect(name: str, paths: Iterable[Path], timeout_s: float) -> socket.socket
     raise failure
 
 
-def parse_reply(line: bytes) -> Status:
-    reply: Status = json.loads(line)
+def parse_reply(line: bytes) -> dict[str, Any]:
+    reply: dict[str, Any] = json.loads(line)
     if reply.get("not_stored"):
         raise NotStoredError(reply["error"])
     if reply.get("failed"):
@@ -82,10 +99,13 @@ def _no_answer(name: str, error: Exception) -> RunError:
     return RunError(f"The daemon {name!r} does not answer ({reason(error)}); look at its log.")
 
 
-def _ask(name: str, paths: Iterable[Path], fields: Status, content: bytes = b"") -> Status:
-    with connect(name, paths, _REPLY_TIMEOUT_S) as link, expecting_answer(name):
-        if fields["command"] in _SWAPS:
-            link.settimeout(_SWAP_TIMEOUT_S)
+def _exchange(
+    name: str,
+    link: socket.socket,
+    fields: Mapping[str, object],
+    kind: type[T],
+    content: bytes = b"",
+) -> T:
+    with expecting_answer(name), link.makefile("rb") as lines:
         link.sendall(json.dumps(fields).encode() + b"\n" + content)
-        with link.makefile("rb") as lines:
-            return parse_reply(lines.readline())
+        return msgspec.convert(parse_reply(lines.readline()), kind)

@@ -1,6 +1,5 @@
 """Watches a daemon's signal and messages, without any say in them."""
 
-import json
 from dataclasses import dataclass
 
 import msgspec
@@ -8,8 +7,9 @@ import numpy as np
 
 from streamd._support.runtime import socket_candidates
 from streamd.client import viewer_protocol
-from streamd.client.requests import Status, connect, expecting_answer, parse_reply
+from streamd.client.requests import connect, expecting_answer, parse_reply
 from streamd.core.errors import RunError
+from streamd.core.status import DaemonStatus
 from streamd.core.stream import Chunk, StreamSpec
 from streamd.core.units import Unit
 from streamd.core.version import __version__
@@ -36,8 +36,8 @@ class Viewer:
         self._link = connect(name, socket_candidates(name), _SILENCE_S)
         self._incoming = self._link.makefile("rb")
         self._spec: StreamSpec | None = None
-        self.status: Status = {}
-        """As of the latest read."""
+        self.status: DaemonStatus
+        """As of the latest read, of which there must have been one."""
         try:
             with expecting_answer(name):
                 self._link.sendall(b'{"command": "watch"}\n')
@@ -55,10 +55,8 @@ class Viewer:
         with expecting_answer(self._name):
             (length,) = viewer_protocol.LENGTH.unpack(self._exactly(viewer_protocol.LENGTH.size))
             batch = msgspec.msgpack.decode(self._exactly(length), type=viewer_protocol.Batch)
-        if batch.status:
-            # A file name that is not valid UTF-8 could not be passed on as it is.
-            text = json.dumps(json.loads(batch.status), ensure_ascii=False)
-            self.status = json.loads(text.encode(errors="replace"))
+            if batch.status:
+                self.status = msgspec.json.decode(batch.status, type=DaemonStatus)
         events: list[ViewerEvent] = []
         for event in batch.events:
             if isinstance(event, viewer_protocol.Connected):

@@ -40,6 +40,6 @@ class Sent(msgspec.Struct, frozen=True, tag=True):
 class Batch(msgspec.Struct, frozen=True):
     events: list[Connected | SampleBlock | Sent]
     status: bytes | None
-    """JSON, as for `streamd status`, in every few batches."""
+    """A `DaemonStatus` as JSON, in the first batch and then in every few."""
     model: bytes | None
     """The model's file when it has changed. It is empty for none, or for one too large to send."""

@@ -22,7 +22,3 @@ MAX_LABEL_FILE_BYTES = 256 * 2**20
 
 # Larger values count as a gap, like infinity: their powers would overflow in the features.
 MAX_SAMPLE_VALUE = 1e15
-
-
-# The waits between attempts to connect a source or an output. The last one repeats.
-BACK_OFF_S = (0.0, 0.25, 0.5, 1.0, 2.0, 3.0)

@@ -1,6 +1,5 @@
 """Keeps what the running model learns, and lets a fitter pause it and undo it."""
 
-import base64
 import logging
 from collections import deque
 from collections.abc import Callable
@@ -13,6 +12,7 @@ from typing import Any, NamedTuple
 
 from streamd.core.decision import Decision
 from streamd.core.errors import StreamdError, reason
+from streamd.core.status import AdaptationStatus, DayOfUse
 from streamd.daemon.adaptation_store import AdaptationStore, Days
 from streamd.daemon.engine import Engine
 from streamd.daemon.fit_record import ADVICE, DAYS_KEPT, FitMeter, Tally, Verdict
@@ -43,7 +43,7 @@ class Adaptation:
     """Commands and `open` run off the loop's thread, and the other methods on it."""
 
     def __init__(
-        self, state_folder: Path | None, on_loop: Callable[[Callable[[], None]], None]
+        self, state_folder: Path | None, on_loop: Callable[[Callable[[], Any]], Any]
     ) -> None:
         """With no folder nothing lasts, and there is no earlier day."""
         self._store, self._on_loop = state_folder and AdaptationStore(state_folder), on_loop
@@ -121,35 +121,24 @@ class Adaptation:
             self._write_quietly()
             self._restore(model, self._store.snapshot(model, day), f"The model is as on {day}")
 
-    def export(self) -> dict[str, str]:
+    def export(self) -> dict[str, bytes]:
         """The model's file and a snapshot, from which a client makes an adapted model."""
-        found: list[bytes] = []
-        self._on_loop(lambda: found.extend((self._require_model().content, self._learnt())))
-        model, snapshot = (base64.b64encode(content).decode() for content in found)
+        model, snapshot = self._on_loop(lambda: (self._require_model().content, self._learnt()))
         return {"model": model, "snapshot": snapshot}
 
-    def describe(self) -> dict[str, Any] | None:
+    def describe(self) -> AdaptationStatus | None:
         """Safe on any thread."""
         if (meter := self._meter) is None:
             return None
         recent, days = copy(meter.recent), self._days_with(meter.unfiled)
-        return {
-            "paused": self._is_paused,
-            "fit": recent.fit,
-            "verdict": recent.verdict,
-            "advice": ADVICE[recent.verdict],
-            "days": [
-                {
-                    "day": str(day),
-                    "fit": tally.fit,
-                    "verdict": tally.verdict,
-                    "active_s": tally.active_s,
-                    "can_go_back": day != _today(),
-                }
-                for day, tally in days.items()
-            ],
-            "problem": self._problem,
-        }
+        by_day = tuple(
+            DayOfUse(str(day), tally.fit, tally.verdict, tally.active_s, day != _today())
+            for day, tally in days.items()
+        )
+        advice = ADVICE[recent.verdict]
+        return AdaptationStatus(
+            self._is_paused, recent.fit, recent.verdict, advice, by_day, self._problem
+        )
 
     def _follow(self, model: Model | None, opened: Opened) -> None:
         self._model = self._meter = self._engine.on_decision = None

@@ -130,7 +130,7 @@ def _answer(client: socket.socket, turn: int, incoming: BinaryIO, handle: Handle
         answer = handle(Call(request, incoming.read(request.size), client, turn))
         if answer is None:
             return
-        reply = json.dumps(answer)
+        reply = json.dumps(msgspec.to_builtins(answer))
     except Exception as error:  # noqa: BLE001 - the next request must still be answered
         reply = json.dumps(_describe_error(error))
     client.sendall(reply.encode() + b"\n")

@@ -7,12 +7,12 @@ import logging
 import math
 from collections import deque
 from collections.abc import Callable
-from dataclasses import dataclass
 
 from streamd.control.latch import MAX_PAUSE_S
 from streamd.core.arrays import Samples
 from streamd.core.decision import Decision, Message, State, stopped
 from streamd.core.readout import Readout
+from streamd.core.status import Counts
 from streamd.core.stream import Chunk, StreamSpec
 from streamd.daemon.heartbeat import Heartbeat
 from streamd.model import Model
@@ -25,19 +25,6 @@ from streamd.quality.faults import Fault
 _LATENCIES_KEPT = 2048
 
 _log = logging.getLogger(__name__)
-
-
-@dataclass
-class Counts:
-    samples: int = 0
-    decisions: int = 0
-    lost_samples: int = 0
-    """Those that the source could count. Gaps of unknown length add nothing here."""
-    stale_samples: int = 0
-    bridged_samples: int = 0
-    long_gaps: int = 0
-    timeouts: int = 0
-    swaps: int = 0
 
 
 class Engine:

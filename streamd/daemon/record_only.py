@@ -8,13 +8,13 @@ from pathlib import Path
 from streamd.core.decision import State
 from streamd.core.errors import RunError
 from streamd.core.stream import Chunk, StreamSpec
-from streamd.daemon.acquisition import Acquisition
 from streamd.daemon.config import Config
 from streamd.daemon.kernels import starting_kernels
 from streamd.daemon.signals import Requests
 from streamd.dsp.compiling import prepare
 from streamd.outputs.flight_recorder import Recorder
 from streamd.sources import EndOfStream, Source
+from streamd.sources.acquisition import Acquisition
 
 _WAIT_S = 0.1
 

@@ -9,16 +9,18 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, suppress
 from queue import SimpleQueue
 from threading import Thread
-from typing import Any
+from typing import TypeVar
+
+from msgspec.structs import replace
 
 from streamd._support import liblsl
 from streamd._support.runtime import BY_HAND, LIVE_NAME, REPLAY_NAME
 from streamd.core.decision import State
 from streamd.core.errors import RunError, StreamdError
+from streamd.core.status import DaemonStatus
 from streamd.core.stream import Chunk, StreamSpec
 from streamd.core.version import __version__
-from streamd.daemon import control_socket
-from streamd.daemon.acquisition import Acquisition
+from streamd.daemon import control_socket, status
 from streamd.daemon.adaptation import Adaptation
 from streamd.daemon.config import Config
 from streamd.daemon.engine import Engine
@@ -27,7 +29,6 @@ from streamd.daemon.kernels import model_kernels, starting_kernels
 from streamd.daemon.model_choice import Models, Named, check_fit
 from streamd.daemon.outputs import Outputs, Queue, control_info
 from streamd.daemon.signals import Requests
-from streamd.daemon.status import describe_model, snapshot
 from streamd.daemon.stored_state import StoredState
 from streamd.daemon.systemd import Notifier
 from streamd.daemon.viewers import Viewers
@@ -36,6 +37,9 @@ from streamd.dsp.jit import without_blas
 from streamd.model import Model
 from streamd.outputs.lsl import check_name_is_free
 from streamd.sources import EndOfStream, Source
+from streamd.sources.acquisition import Acquisition
+
+T = TypeVar("T")
 
 # Bounds how long a signal or a swap waits to be noticed.
 _MAX_WAIT_S = 0.1
@@ -218,7 +222,7 @@ class Daemon:
             time.sleep(_SUBSCRIBER_POLL_S)
             self._attend()
 
-    def _handle(self, call: control_socket.Call) -> dict[str, Any] | None:
+    def _handle(self, call: control_socket.Call) -> DaemonStatus | dict[str, bytes] | None:
         request, content, client, turn = call
         match request.command:
             case "watch":
@@ -246,23 +250,37 @@ class Daemon:
                 raise StreamdError(f"This daemon knows no command {command!r}; upgrade it.")
         return self._status()
 
-    def _status(self) -> dict[str, Any]:
-        hold = self._holds.current
-        return {
-            "name": self._name,
-            "version": __version__,
-            "pid": os.getpid(),
-            "uptime_s": time.monotonic() - self._started_s,
-            "source": self._config.source,
-            "model": describe_model(*self._running),
-            "chosen": [chosen.name for chosen in self._models.chosen],
-            "set_aside": self._models.set_aside,
-            "back_to": self._models.back_to,
-            "holds": hold.reasons,
-            "hold_id": hold.id,
-            "adaptation": self._adaptation.describe(),
-            "viewers": len(self._viewers.watching),
-        } | snapshot(self._engine, self._acquisition, self._outputs)
+    def _status(self) -> DaemonStatus:
+        """Safe on any thread: it reads each value once."""
+        engine, acquisition = self._engine, self._acquisition
+        hold, latest, connection = self._holds.current, engine.latest, acquisition.connection
+        return DaemonStatus(
+            name=self._name,
+            version=__version__,
+            pid=os.getpid(),
+            uptime_s=time.monotonic() - self._started_s,
+            source=self._config.source,
+            model=status.describe_model(*self._running),
+            chosen=tuple(chosen.name for chosen in self._models.chosen),
+            set_aside=self._models.set_aside,
+            back_to=self._models.back_to,
+            holds=hold.reasons,
+            hold_id=hold.id,
+            adaptation=self._adaptation.describe(),
+            viewers=len(self._viewers.watching),
+            state=latest.state,
+            label=latest.label,
+            active_joint=status.active_joint(engine),
+            connected=connection is not None,
+            device=connection.description if connection else None,
+            problem=acquisition.problem,
+            channel_faults=status.channel_faults(engine),
+            left_out=engine.left_out,
+            battery=connection.battery if connection else None,
+            counts=replace(engine.counts, reconnections=max(acquisition.connections - 1, 0)),
+            latency_ms=status.latency_ms(engine),
+            sinks=tuple(map(status.describe_sink, self._outputs.queues)),
+        )
 
     def _hold_engine(self, held: bool) -> None:
         self._on_loop(lambda: self._engine.hold(held))
@@ -271,23 +289,21 @@ class Daemon:
         with suppress(StreamdError):  # It has been logged, and there is nobody to answer.
             self._models.reload(None)
 
-    def _on_loop(self, task: Callable[[], None]) -> None:
+    def _on_loop(self, task: Callable[[], T]) -> T:
         """Have the loop's thread do something, and wait for it. Its refusal is raised here."""
-        done: Future[None] = Future()
+        done: Future[T] = Future()
 
         def run() -> None:
             if done.set_running_or_notify_cancel():
                 try:
-                    task()
+                    done.set_result(task())
                 except StreamdError as error:
                     done.set_exception(error)
-                else:
-                    done.set_result(None)
 
         self._tasks.put(run)
         if wait([done], _TASK_TIMEOUT_S).not_done and done.cancel():
             raise RunError("The daemon's loop does not respond; look at its log.")
-        done.result()
+        return done.result()
 
     def _swap(self, model: Model | None, name: str | None) -> None:
         """Runs off the loop's thread, and returns once the loop has made the swap."""

@@ -1,32 +1,23 @@
-"""The answer to `streamd status`. Programs read its keys, so they are only ever added to."""
-
-from dataclasses import asdict
-from typing import Any
+"""The parts of a daemon's status. Each is safe on any thread, and changes nothing."""
 
 import numpy as np
 
-from streamd.daemon.acquisition import Acquisition
+from streamd.core.status import ChannelFault, OutputLink, RunningModel, Sink
 from streamd.daemon.engine import Engine
-from streamd.daemon.outputs import Outputs, Queue
+from streamd.daemon.outputs import Queue
 from streamd.model import Model
 from streamd.outputs.supervisor import Supervisor
 
 _PERCENTILES = (50, 95, 99)
 
 
-def describe_model(model: Model | None, name: str | None) -> dict[str, Any] | None:
+def describe_model(model: Model | None, name: str | None) -> RunningModel | None:
     if model is None:
         return None
-    return {
-        "name": name,
-        "hash": model.digest,
-        "classes": model.classes,
-        "joints": model.joints,
-        "delay_ms": model.delay_ms,
-    }
+    return RunningModel(name, model.digest, model.classes, model.joints, model.delay_ms)
 
 
-def _active_joint(engine: Engine) -> str | None:
+def active_joint(engine: Engine) -> str | None:
     """A swap may come between the two readings."""
     model, readout = engine.model, engine.readout
     if model and readout and readout.joint < len(model.joints):
@@ -34,43 +25,23 @@ def _active_joint(engine: Engine) -> str | None:
     return None
 
 
-def snapshot(engine: Engine, acquisition: Acquisition, outputs: Outputs) -> dict[str, Any]:
-    """Safe on any thread: it reads each value once, and changes nothing."""
-    latest, connection, latencies_s = (
-        engine.latest,
-        acquisition.connection,
-        engine.latencies_s.copy(),
+def channel_faults(engine: Engine) -> tuple[ChannelFault, ...]:
+    return tuple(
+        ChannelFault(name, fault.words or None, fault.remedy or None)
+        for name, fault in engine.channel_faults
     )
-    battery = connection.battery if connection else None
-    latency_ms = 1000 * np.percentile(latencies_s, _PERCENTILES) if latencies_s else None
-    return {
-        "state": latest.state,
-        "label": latest.label,
-        "active_joint": _active_joint(engine),
-        "connected": connection is not None,
-        "device": connection.description if connection else None,
-        "problem": acquisition.problem,
-        "channel_faults": [
-            {"channel": name, "fault": fault.words or None, "remedy": fault.remedy or None}
-            for name, fault in engine.channel_faults
-        ],
-        "left_out": engine.left_out,
-        "battery": asdict(battery) if battery else None,
-        "counts": asdict(engine.counts) | {"reconnections": max(acquisition.connections - 1, 0)},
-        "latency_ms": None
-        if latency_ms is None
-        else {f"p{p}": float(value) for p, value in zip(_PERCENTILES, latency_ms, strict=True)},
-        "sinks": [_describe_sink(queue) for queue in outputs.queues],
-    }
 
 
-def _describe_sink(queue: Queue) -> dict[str, Any]:
+def latency_ms(engine: Engine) -> dict[str, float] | None:
+    if not (latencies_s := engine.latencies_s.copy()):
+        return None
+    values_ms = 1000 * np.percentile(latencies_s, _PERCENTILES)
+    return {f"p{p}": float(value) for p, value in zip(_PERCENTILES, values_ms, strict=True)}
+
+
+def describe_sink(queue: Queue) -> Sink:
     link = None
     if isinstance(queue, Supervisor):
         report = queue.report
-        link = {
-            "connected": queue.is_connected,
-            "device": report.device,
-            "positions": report.positions,
-        }
-    return {"name": queue.name, "dropped": queue.dropped, "failure": queue.failure, "link": link}
+        link = OutputLink(queue.is_connected, report.device, report.positions)
+    return Sink(queue.name, queue.dropped, queue.failure, link)

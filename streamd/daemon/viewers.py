@@ -13,14 +13,14 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from itertools import count
 from threading import Lock, Thread
-from typing import Any
 
 import msgspec
 
 from streamd._support.runtime import MAX_SWAPPED_BYTES
-from streamd.client import viewer_protocol
+from streamd.client.viewer_protocol import LENGTH, Batch, Connected, SampleBlock, Sent
 from streamd.core.decision import Message
 from streamd.core.errors import StreamdError
+from streamd.core.status import DaemonStatus
 from streamd.core.stream import Chunk, StreamSpec
 from streamd.core.version import __version__
 from streamd.daemon.engine import Engine
@@ -34,13 +34,13 @@ _STATUS_S = 0.25
 # A viewer that takes nothing for this long is hung up on.
 _STALL_S = 2.0
 
-QueuedItem = StreamSpec | viewer_protocol.SampleBlock | viewer_protocol.Sent
+QueuedItem = StreamSpec | SampleBlock | Sent
 Queue = deque[tuple[int, QueuedItem]]
 
 
 class Viewers:
     def __init__(
-        self, engine: Engine, outputs: Outputs, status: Callable[[], dict[str, Any]]
+        self, engine: Engine, outputs: Outputs, status: Callable[[], DaemonStatus]
     ) -> None:
         self._engine, self._outputs, self._status = engine, outputs, status
         self._numbers = count()
@@ -54,11 +54,7 @@ class Viewers:
 
     def put_chunk(self, chunk: Chunk) -> None:
         samples = chunk.samples
-        self.put(
-            viewer_protocol.SampleBlock(
-                samples.dtype.str, samples.tobytes(), chunk.last_s, chunk.lost_before
-            )
-        )
+        self.put(SampleBlock(samples.dtype.str, samples.tobytes(), chunk.last_s, chunk.lost_before))
 
     def add(self, client: socket.socket) -> None:
         queue: Queue = deque(maxlen=QUEUED_EVENTS)
@@ -73,7 +69,7 @@ class Viewers:
 
     def _put_message(self, message: Message) -> None:
         withheld = self._engine.withheld if message.decision else None
-        self.put(viewer_protocol.Sent(message, withheld, self._engine.readout))
+        self.put(Sent(message, withheld, self._engine.readout))
 
     def _serve(self, link: socket.socket, queue: Queue) -> None:
         try:
@@ -82,7 +78,7 @@ class Viewers:
                 link.sendall(json.dumps({"version": __version__}).encode() + b"\n")
                 for batch in self._batches(queue):
                     body = msgspec.msgpack.encode(batch)
-                    link.sendall(viewer_protocol.LENGTH.pack(len(body)) + body)
+                    link.sendall(LENGTH.pack(len(body)) + body)
                     time.sleep(_BATCH_S)
         finally:
             with self._joining:
@@ -90,14 +86,11 @@ class Viewers:
                 if not self.watching:
                     self._outputs.remove_tap(self._put_message)
 
-    def _batches(self, queue: Queue) -> Iterator[viewer_protocol.Batch]:
+    def _batches(self, queue: Queue) -> Iterator[Batch]:
         expected, status_due_s = None, -math.inf
         shown: Model | None = None
         told_faults = self._engine.channel_faults
         while True:
-            events: list[
-                viewer_protocol.Connected | viewer_protocol.SampleBlock | viewer_protocol.Sent
-            ] = []
             waiting = [queue.popleft() for _ in range(len(queue))]
             if waiting:
                 first, last = waiting[0][0], waiting[-1][0]
@@ -105,7 +98,6 @@ class Viewers:
                     # At the start, and after a drop, what is queued may be of an older connection.
                     spec = self._engine.spec
                     waiting = [(last, spec)] if spec else []
-                events = [_on_the_wire(event) for _, event in waiting]
                 expected = last + 1
             model, content, status = self._engine.model, None, None
             if model is not shown:
@@ -113,15 +105,15 @@ class Viewers:
                 shown, content = model, model.content if model and fits else b""
             faults = self._engine.channel_faults  # A spike may be over before a status is due.
             if content is not None or faults != told_faults or time.monotonic() >= status_due_s:
-                status, told_faults = json.dumps(self._status()).encode(), faults
+                # A file name that is not valid UTF-8 could not be passed on to a page as it is.
+                text = json.dumps(msgspec.to_builtins(self._status()), ensure_ascii=False)
+                status, told_faults = text.encode(errors="replace"), faults
                 status_due_s = time.monotonic() + _STATUS_S
-            yield viewer_protocol.Batch(events, status, content)
+            yield Batch([_on_the_wire(event) for _, event in waiting], status, content)
 
 
-def _on_the_wire(
-    event: QueuedItem,
-) -> viewer_protocol.Connected | viewer_protocol.SampleBlock | viewer_protocol.Sent:
+def _on_the_wire(event: QueuedItem) -> Connected | SampleBlock | Sent:
     if not isinstance(event, StreamSpec):
         return event
     name, scales = (str(event.unit), event.unit.scales) if event.unit else (None, ())
-    return viewer_protocol.Connected(event.rate_hz, event.channels, name, scales)
+    return Connected(event.rate_hz, event.channels, name, scales)

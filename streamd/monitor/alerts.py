@@ -8,7 +8,7 @@ from typing import Literal
 
 from streamd._support.runtime import BY_HAND
 from streamd.core.decision import State
-from streamd.monitor.daemon_status import DaemonStatus
+from streamd.core.status import DaemonStatus
 
 _STOPPED = "The hand is told to stop."
 _MAY_MOVE = "The hand may be moving."

@@ -6,29 +6,27 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from threading import Event, RLock, Thread
+from urllib.parse import unquote
 
-import msgspec
 from msgspec.structs import replace
 
 from streamd._support.runtime import socket_candidates
-from streamd.calibration.electrodes import Electrode, fault_reason
+from streamd.calibration.electrodes import Electrode
 from streamd.calibration.saved_result import CalibrationResult
-from streamd.client.requests import connect
+from streamd.client.requests import connect, daemons_in_reach
 from streamd.client.viewer import Update, Viewer
 from streamd.client.viewer_protocol import Sent
 from streamd.core.decision import STOP
 from streamd.core.errors import StreamdError
 from streamd.core.readout import Readout
+from streamd.core.status import DaemonStatus
 from streamd.core.stream import Chunk, StreamSpec
 from streamd.feature_extraction.front_end import Signal
 from streamd.model import Model
-from streamd.model.tuning import speed_factors
 from streamd.monitor.alerts import Absence, Situation, describe, describe_absence
-from streamd.monitor.daemon_status import ChannelFault, DaemonStatus
-from streamd.monitor.frame import Command, ElectrodeRow, Frame, History
-from streamd.monitor.joint_views import joint_views
-from streamd.monitor.other_daemons import other_daemons
-from streamd.monitor.recent_interference import RecentInterference
+from streamd.monitor.daemon_view import view_of
+from streamd.monitor.electrode_health import ElectrodeHealth
+from streamd.monitor.frame import Command, Frame, History
 from streamd.monitor.rejections import UNCLEAR_S, UNRECOGNISED_S, is_mostly_rejected
 from streamd.monitor.signal_plots import SignalBuffer
 
@@ -37,6 +35,8 @@ HISTORY_S = 15.0
 _SILENT_S = 1.0
 _RETRY_S = 0.5
 _EXAMINE_S = 0.2
+# A daemon that is starting or frozen must not hold the search for others up.
+_PATIENCE_S = 0.5
 _MESSAGES_KEPT = 3000
 
 
@@ -55,8 +55,7 @@ class DaemonWatcher:
         self._messages: deque[Sent] = deque(maxlen=_MESSAGES_KEPT)
         self._heard_s = self._examined_s = -math.inf
         self._electrodes: list[Electrode] = []
-        self._faulty_in_calibration: set[str] = set()
-        self._interference = RecentInterference()
+        self._health = ElectrodeHealth()
         self.model: Model | None = None
         self.signal_kind: Signal = "raw"
         """What the channels carry, by the latest model or calibration."""
@@ -83,21 +82,18 @@ class DaemonWatcher:
         self._closing.set()
         self._thread.join()
 
-    def electrodes(self) -> tuple[ElectrodeRow, ...]:
+    def electrodes(self) -> list[Electrode]:
         """There are none without a second of fresh signal."""
         with self._lock:
             now_s, signal = time.monotonic(), self._fresh_signal()
             if signal is None or self._status is None:
-                return ()
+                return []
             if now_s - self._examined_s > _EXAMINE_S:
                 self._electrodes, self._examined_s = signal.electrodes(self.signal_kind), now_s
-            rows = list(map(ElectrodeRow.of, self._electrodes))
+            found = self._electrodes
             if self.model and self.model.signal == "envelope":  # Only the model can judge one.
-                rows = [replace(row, fault=None, complaint=None) for row in rows]
-            for number, verdict in enumerate(self._status.channel_faults[: len(rows)]):
-                was_faulty = verdict.channel in self._faulty_in_calibration
-                rows[number] = _with_verdict(rows[number], verdict, was_faulty)
-            return tuple(rows)
+                found = [Electrode(e.name, e.level, e.unit, e.bar) for e in found]
+            return self._health.judge(found)
 
     def frame(self, first_channel: int | None, is_cueing: bool) -> Frame:
         """Everything about the daemon. With no `first_channel` the signal is left out."""
@@ -107,7 +103,7 @@ class DaemonWatcher:
                 alert = describe_absence(self._absence, self.name, self._problem, self._others)
                 return Frame(self.name, alert)
             latest, model = self._messages[-1], self.model
-            electrodes = self._interference.mark(self.electrodes(), now_s)
+            electrodes = self._health.with_interference(self.electrodes(), now_s)
             alert, *further = describe(
                 Situation(
                     status,
@@ -123,15 +119,10 @@ class DaemonWatcher:
                 history = self._history(now_s)
                 if signal := self._fresh_signal():
                     traces = signal.traces(first_channel, model.front_end.sos if model else None)
-            if model:
-                factors = speed_factors(model)
-                status = replace(status, rest_class=model.rest_class, speed_factors=factors)
-            if model and status.model and status.model.hash == model.digest:  # Not so in a swap.
-                status = replace(status, joints=joint_views(model), sites=model.sites)
             return Frame(
                 self.name,
                 alert,
-                status,
+                view_of(status, model),
                 _command(latest, is_mostly_rejected(self._messages, UNCLEAR_S)),
                 electrodes,
                 history,
@@ -157,11 +148,11 @@ class DaemonWatcher:
             try:
                 self._find_socket()
                 self._watch()
-            except (StreamdError, msgspec.ValidationError) as error:
+            except StreamdError as error:
                 with self._lock:
                     self._status, self._heard_s, self._problem = None, -math.inf, str(error)
                     self.model = None
-                others = other_daemons(self.name)
+                others = _other_daemons(self.name)
                 is_silent = self._has_socket and isinstance(error.__cause__, OSError)
                 with self._lock:
                     self._others = others
@@ -184,8 +175,8 @@ class DaemonWatcher:
                 if update.model is not None:
                     self._change_model(update.model)
                 with self._lock:
-                    self._status = msgspec.convert(viewer.status, DaemonStatus)
-                    self._interference.add(self._status.channel_faults, time.monotonic())
+                    self._status = viewer.status
+                    self._health.add(self._status.channel_faults, time.monotonic())
                     self._take(update)
 
     def _change_model(self, content: bytes) -> None:
@@ -194,13 +185,8 @@ class DaemonWatcher:
         except StreamdError:
             self.model = None
             return
-        # A model with no result still shows which channels were flat in its takes.
-        levels = zip(model.channels, model.front_end.lowest_level, strict=True)
-        faulty = {channel for channel, lowest in levels if lowest == 0}
-        if calibration := self._calibrations().get(model.digest):
-            faulty |= {each.name for each in calibration.report.electrodes if each.fault}
-        self.model, self._faulty_in_calibration = model, faulty
-        self.signal_kind = model.front_end.signal
+        self._health.model_changed(model, self._calibrations().get(model.digest))
+        self.model, self.signal_kind = model, model.front_end.signal
 
     def _take(self, update: Update) -> None:
         for event in update.events:
@@ -228,15 +214,8 @@ def _command(sent: Sent, is_unclear: bool) -> Command:
     return command
 
 
-def _with_verdict(row: ElectrodeRow, verdict: ChannelFault, was_faulty: bool) -> ElectrodeRow:
-    """The model's own verdict on a channel comes first, since that is what stops the hand."""
-    if not verdict.fault:
-        return row
-    if was_faulty and not row.fault:
-        complaint = (
-            f"Electrode {row.name} looks healthy, but it was faulty when this model was "
-            "calibrated, so the model does not accept it; calibrate again."
-        )
-        return replace(row, fault="recalibrate", complaint=complaint)
-    complaint = fault_reason(row.name, verdict.fault, verdict.remedy or "")
-    return replace(row, fault=verdict.fault, complaint=complaint)
+def _other_daemons(name: str) -> list[str]:
+    """One of them may be driving the hand. One that does not answer goes by its socket's name."""
+    found = daemons_in_reach(_PATIENCE_S, but=socket_candidates(name))
+    names = (status.name if status else unquote(path.stem) for path, status in found.items())
+    return [other.encode(errors="replace").decode() for other in names]

@@ -23,7 +23,7 @@ from streamd.core.errors import RunError, StreamdError, reason
 from streamd.core.readout import Readout
 from streamd.model import Model
 from streamd.monitor.daemon_watcher import DaemonWatcher
-from streamd.monitor.frame import Activity, ElectrodeRow
+from streamd.monitor.frame import Activity
 from streamd.monitor.model_folder import TARGET_TEST, ModelFolder
 
 # With no page drawing for this long, the wearer cannot be following the cues.
@@ -141,7 +141,7 @@ class FittingRunner:
         def show() -> None:
             shown = replace(
                 self._about,
-                electrodes=list(map(ElectrodeRow.of, session.electrodes)),
+                electrodes=session.electrodes,
                 is_ready=session.is_ready,
                 can_accept=session.can_accept,
             )
@@ -166,7 +166,7 @@ class FittingRunner:
         path = self._models.new_test_file()
 
         def show() -> None:
-            test.faults.add((row.name, row.fault) for row in self._watcher.electrodes())
+            test.faults.add(self._watcher.electrodes())
             saved = self._about.result
             if len(test.trials) > (len(saved.trials) if saved else 0):
                 # After every trial, so that no way of ending loses one.
@@ -183,7 +183,7 @@ class FittingRunner:
         path = self._models.new_test_file(TARGET_TEST)
 
         def show() -> None:
-            test.faults.add((row.name, row.fault) for row in self._watcher.electrodes())
+            test.faults.add(self._watcher.electrodes())
             saved = self._about.target_result
             if len(test.trials) > (len(saved.trials) if saved else 0):
                 result = test.result(self._about.name, wearer)

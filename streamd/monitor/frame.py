@@ -3,7 +3,8 @@
 `static/types.js` has the same types for the scripts, and a test keeps the two in step.
 """
 
-from typing import Literal, Self
+from collections.abc import Sequence
+from typing import Literal
 
 from msgspec import Struct
 
@@ -15,7 +16,7 @@ from streamd.calibration.saved_result import CalibrationResult
 from streamd.calibration.target_results import TargetResult
 from streamd.calibration.target_test import Scene
 from streamd.monitor.alerts import Alert
-from streamd.monitor.daemon_status import DaemonStatus
+from streamd.monitor.daemon_view import DaemonView
 from streamd.monitor.signal_plots import Traces
 
 
@@ -37,22 +38,6 @@ class Command(Struct, frozen=True):
     levels: tuple[float, ...] = ()
 
 
-class ElectrodeRow(Struct, frozen=True):
-    name: str
-    level: float
-    hum: float
-    unit: str
-    bar: float
-    fault: str | None
-    complaint: str | None
-    """A sentence with the fault and its remedy."""
-
-    @classmethod
-    def of(cls, e: Electrode) -> Self:
-        fault = e.fault.words if e.fault else None
-        return cls(e.name, e.level, e.hum, e.unit, e.bar, fault, e.fault_reason())
-
-
 class History(Struct, frozen=True):
     seconds: float
     rows: list[tuple[float, str, float, bool]]
@@ -68,7 +53,7 @@ class Activity(Struct, frozen=True, omit_defaults=True):
     rest_class: str | None
     stage: Literal["cueing", "training", "done", "failed"]
     cue: Cue | None = None
-    electrodes: list[ElectrodeRow] | None = None
+    electrodes: list[Electrode] | None = None
     is_ready: bool | None = None
     """Whether the electrode check has been passed."""
     can_accept: bool | None = None
@@ -96,10 +81,10 @@ class Frame(Struct, frozen=True):
     name: str
     """Of the daemon that the monitor watches."""
     alert: Alert
-    daemon: DaemonStatus | None = None
+    daemon: DaemonView | None = None
     """None while the daemon cannot be seen, and so are the command and the signal."""
     command: Command | None = None
-    electrodes: tuple[ElectrodeRow, ...] = ()
+    electrodes: Sequence[Electrode] = ()
     history: History | None = None
     traces: Traces | None = None
     activity: Activity | None = None

@@ -12,15 +12,14 @@ from contextlib import suppress
 from threading import Event, Thread
 from typing import NamedTuple
 
+from streamd._support.retries import Retries
 from streamd.core.decision import STOP, Message, State
 from streamd.core.errors import OutputError, reason
-from streamd.core.limits import BACK_OFF_S
 from streamd.core.output_spec import OutputSpec
 from streamd.outputs.protocol import Link, LinkReport, Output, PacedLink, moves_something
 
 _SILENCE_S = 0.5  # As long as controllers are told to wait.
 _STUCK_S = 2.0
-_STABLE_S = 5.0
 _CLOSE_TIMEOUT_S = 2.0
 
 _log = logging.getLogger(__name__)
@@ -46,7 +45,7 @@ class Supervisor:
         self.dropped = 0
         self.stamp_shift_s = 0.0
         """How far the source's own stamps, which decisions carry, are from the host's clock."""
-        self._problem: str | None = None  # Why it is not connected.
+        self._retries = Retries()
         self._moves = moves_something(output)
         self._output, self._timeout_s, self._capacity = output, timeout_s, capacity
         self._mailbox: deque[_Letter] = deque(maxlen=capacity)
@@ -67,7 +66,7 @@ class Supervisor:
         since_s = self._calling_since_s
         is_stuck = since_s is not None and time.monotonic() - since_s > _STUCK_S
         stuck = "it is stuck, or slow to connect" if is_stuck else None
-        return self._problem or stuck or self.report.problem
+        return self._retries.problem or stuck or self.report.problem
 
     @property
     def is_connected(self) -> bool:
@@ -85,7 +84,7 @@ class Supervisor:
 
     @property
     def is_busy(self) -> bool:
-        return self._capacity > 1 and not self._problem and bool(self._mailbox)
+        return self._capacity > 1 and not self._retries.problem and bool(self._mailbox)
 
     def send(self, message: Message, /) -> None:
         shift_s = self.stamp_shift_s if message.decision and not message.repeat else 0.0
@@ -101,7 +100,6 @@ class Supervisor:
         self._thread.join(_CLOSE_TIMEOUT_S)
 
     def _run(self) -> None:
-        failures, failed_s = 0, time.monotonic()
         while self._mailbox or not self._closing.is_set():
             try:
                 self._attend()
@@ -109,14 +107,12 @@ class Supervisor:
                 problem = f"{type(error).__name__}: {reason(error)}"
                 if isinstance(error, OutputError):
                     problem = str(error).rstrip(".")
-                if problem != self._problem:
+                self._sent = None
+                if self._retries.failed(problem, time.monotonic()):
                     _log.error("The %s has failed (%s). Retrying.", self.name, problem)
-                self._problem, self._sent = problem, None
                 self._disconnect(State.STARTING)
-                failures = 1 if time.monotonic() - failed_s > _STABLE_S else failures + 1
-                if self._closing.wait(BACK_OFF_S[min(failures, len(BACK_OFF_S) - 1)]):
+                if self._closing.wait(self._retries.delay_s):
                     return
-                failed_s = time.monotonic()
         self._disconnect(State.EXITING)
 
     def _attend(self) -> None:
@@ -170,18 +166,19 @@ class Supervisor:
     def _deliver(self, message: Message) -> None:
         if self._link is not None:
             self._link.send(message)
-            self._sent, self._sent_s, self._problem = message, time.monotonic(), None
+            self._sent, self._sent_s = message, time.monotonic()
+            self._retries.worked(self._sent_s)
 
     def _stop(self, state: State) -> None:
         if self._sent is None or self._sent.label != STOP:
             self._deliver(Message(self._sequence, time.monotonic(), state))
 
     def _disconnect(self, state: State) -> None:
-        problem = self._problem
-        with suppress(Exception, SystemExit):
-            self._stop(state)
-        with suppress(Exception, SystemExit):
-            if self._link is not None:
-                self._link.close()
+        link, sent = self._link, self._sent
+        if link is not None:
+            with suppress(Exception, SystemExit):  # A `stop` that gets through is no recovery.
+                if sent is None or sent.label != STOP:
+                    link.send(Message(self._sequence, time.monotonic(), state))
+            with suppress(Exception, SystemExit):
+                link.close()
         self._link = self._linked_for = self._sent = None
-        self._problem = problem

@@ -24,10 +24,11 @@ from streamd._support.device_profiles import load_profile
 from streamd._support.uris import UriQuery
 from streamd.core.channel_matching import match_channels
 from streamd.core.errors import MismatchError, SourceError, StreamdError, reason
+from streamd.core.status import Battery
 from streamd.core.stream import Chunk, StreamSpec, find_channels, split_names
 from streamd.core.units import Unit
 from streamd.sources.bitalino.commands import halt_if_streaming
-from streamd.sources.protocol import SOURCES, Battery
+from streamd.sources.protocol import SOURCES
 from streamd.sources.timing import DeviceTiming, Run
 
 PORTS = tuple(f"CH{number}" for number in range(1, 9))

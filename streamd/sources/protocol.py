@@ -1,22 +1,14 @@
 """The one small protocol that every source follows."""
 
-from dataclasses import dataclass
 from typing import Protocol
 
 from streamd._support.uris import Schemes
+from streamd.core.status import Battery
 from streamd.core.stream import Chunk, StreamSpec
 
 
 class EndOfStream(Exception):  # noqa: N818 - it is no error
     """A replay has delivered everything."""
-
-
-@dataclass(frozen=True)
-class Battery:
-    """As read on connecting: neither kind of device answers while it streams."""
-
-    volts: float | None = None
-    percent: float | None = None
 
 
 class Connection(Protocol):

@@ -12,11 +12,11 @@ import pytest
 import streamd
 from streamd.calibration.plan import Plan
 from streamd.cli.cueing import Terminal
-from streamd.client.requests import request
 from streamd.emulators.wearer import Wearer, WornSensor
 from streamd.evaluation.metrics import evaluate
 from streamd.recipes.cues import Pace
 from tests.support import PATIENCE_S, assert_one_sentence, unique_name
+from tests.support.daemons import request
 from tests.support.sitting import Sitting
 
 MOVEMENTS = ("open", "close")

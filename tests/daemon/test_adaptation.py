@@ -12,7 +12,6 @@ import pytest
 
 import streamd
 from streamd import StreamdError
-from streamd.client.requests import request
 from streamd.core.stream import Chunk
 from streamd.daemon import adaptation as keeping
 from streamd.daemon.adaptation import Adaptation
@@ -23,6 +22,7 @@ from streamd.pipeline.snapshots import adapted_model
 from streamd.recordings import flight
 from tests.support import ROOT, assert_one_sentence, unique_name, wait_for
 from tests.support.contractions import CYCLE, perform
+from tests.support.daemons import request
 
 FORMATS = ROOT / "tests" / "formats"
 

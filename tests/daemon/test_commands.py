@@ -13,10 +13,10 @@ import pytest
 
 from streamd import StreamdError
 from streamd._support.runtime import socket_path
-from streamd.client.requests import request
 from streamd.daemon.model_choice import Models
 from streamd.daemon.stored_state import StoredState
 from tests.support import assert_one_sentence, unique_name, wait_for
+from tests.support.daemons import request
 
 
 class Service:

@@ -5,12 +5,12 @@ import shutil
 import pytest
 
 import streamd
-from streamd.client.requests import request
 from streamd.daemon.kernels import model_kernels, starting_kernels
 from streamd.dsp import kernel_cache
 from streamd.dsp.compiling import prepare
 from streamd.dsp.jit import Kernel
 from tests.support import assert_one_sentence, unique_name
+from tests.support.daemons import request
 
 
 @pytest.fixture

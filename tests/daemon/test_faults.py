@@ -13,7 +13,6 @@ import pylsl
 import pytest
 
 from streamd.client import Subscriber
-from streamd.client.requests import request
 from streamd.recordings.numpy_files import write_npz
 from tests.support import (
     MOVEMENTS,
@@ -23,6 +22,7 @@ from tests.support import (
     unique_name,
     wait_for,
 )
+from tests.support.daemons import request
 from tests.support.witness import Witness
 
 

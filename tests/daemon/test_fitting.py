@@ -5,7 +5,6 @@ import os
 import shutil
 from contextlib import closing
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,24 +12,23 @@ import pytest
 import streamd
 from streamd import StreamdError
 from streamd._support.runtime import NotStoredError
-from streamd.client.requests import request
 from streamd.client.viewer import Viewer
 from streamd.client.viewer_protocol import Sent
 from streamd.core.errors import MismatchError
 from streamd.core.stream import Chunk, StreamSpec
-from streamd.daemon.acquisition import Acquisition
 from streamd.daemon.config import Config
 from streamd.daemon.holds import Holds
 from streamd.daemon.model_choice import Models, check_fit, first_model
 from streamd.daemon.service import Daemon
 from streamd.daemon.signals import Requests
-from streamd.daemon.status import snapshot
+from streamd.daemon.status import channel_faults
 from streamd.daemon.stored_state import Chosen, StoredState
 from streamd.emulators.wearer import Wearer
 from streamd.recordings.numpy_files import write_npz
 from streamd.sources import open_source
 from tests.daemon.test_engine import Bench
 from tests.support import FAST, ROOT, assert_one_sentence, brisk_take, unique_name, wait_for
+from tests.support.daemons import request
 from tests.support.witness import Witness
 
 
@@ -84,10 +82,8 @@ def test_a_channel_that_is_left_out_is_logged_once_each_way_and_is_in_the_status
     caplog.set_level("INFO")
     caplog.clear()
     bench.play(0, 3400)
-    acquisition = Acquisition(None, bench.engine, 0.2, None)
-    status = snapshot(bench.engine, acquisition, SimpleNamespace(queues=[]))
-    assert status["left_out"] == ("A4",)
-    assert [channel["fault"] for channel in status["channel_faults"]] == [None, None, None, "flat"]
+    assert bench.engine.left_out == ("A4",)
+    assert [each.fault for each in channel_faults(bench.engine)] == [None, None, None, "flat"]
     bench.play(3400, 12000)
     assert bench.engine.left_out == ()
     assert [line for line in caplog.messages if not line.startswith("Sending stop")] == [
@@ -258,7 +254,7 @@ def test_a_viewer_gets_the_very_samples_and_a_stalled_one_is_dropped(
             update = viewer.read()
             chunks.extend(event.samples for event in update.events if isinstance(event, Chunk))
             models.extend(filter(None, [update.model]))
-            return viewer.status["viewers"] == 1
+            return viewer.status.viewers == 1
 
         wait_for(stalled_one_is_gone)
     assert models == [fast_model.content]

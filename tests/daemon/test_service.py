@@ -12,10 +12,10 @@ import sys
 from pathlib import Path
 
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 import streamd
 from streamd import StreamdError
-from streamd.client.requests import request
 from streamd.daemon.config import load_config
 from streamd.daemon.logs import RateLimit
 from streamd.recordings.numpy_files import write_npz
@@ -29,6 +29,7 @@ from tests.support import (
     unique_name,
     wait_for,
 )
+from tests.support.daemons import request
 from tests.support.witness import Tap, Witness
 
 UNIT = ROOT / "systemd" / "streamd@.service"
@@ -92,10 +93,15 @@ def test_status_in_every_form(service, cli, tmp_path):
     assert 0 <= status["latency_ms"]["p50"] <= status["latency_ms"]["p99"]
     text = cli("status", "--config", tmp_path / "arm.toml")[1]
     assert all(word in text for word in ("BITalino 5.2", "4.12 V", "reconnections", "p99"))
-    metrics = cli("status", "--name", name, "--prometheus")[1].splitlines()
-    sample = r'streamd_\w+\{\w+="[^"]*"(,\w+="[^"]*")*\} [-+.\de]+|# TYPE \w+ (gauge|counter)'
-    assert all(re.fullmatch(sample, line) for line in metrics)
-    assert f'streamd_connected{{name="{name}"}} 1' in metrics
+    families = list(
+        text_string_to_metric_families(cli("status", "--name", name, "--prometheus")[1])
+    )
+    samples = {sample.name: sample for family in families for sample in family.samples}
+    assert {family.type for family in families} == {"gauge", "counter"}
+    assert all(sample.labels["name"] == name for sample in samples.values())
+    assert samples["streamd_connected"].value == 1
+    assert samples["streamd_battery_volts"].value == 4.125
+    assert samples["streamd_decisions_total"].value >= status["counts"]["decisions"]
 
     path = Path(os.environ["STREAMD_RUNTIME_DIR"]) / f"{name}.sock"
     assert stat.S_IMODE(path.stat().st_mode) == 0o660

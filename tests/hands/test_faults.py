@@ -8,12 +8,12 @@ import pytest
 from pytest import approx  # noqa: PT013
 
 import streamd
-from streamd.client.requests import request
 from streamd.emulators.hands import HANDS, ServedHand
 from streamd.emulators.ports import PtyPort
 from streamd.emulators.wearer import Wearer, WornSensor
 from streamd.outputs.hands.profile import ready_profiles
 from tests.support import FAST, unique_name, wait_for
+from tests.support.daemons import request
 from tests.support.witness import Witness
 
 MOVEMENTS, BOUND = ("open", "close"), 0.05

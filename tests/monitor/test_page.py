@@ -4,9 +4,9 @@ import re
 
 from streamd import load_model
 from streamd.calibration.motion_test import Result
-from streamd.client.requests import request
 from streamd.emulators.wearer import Wearer, WornSensor
 from tests.support import unique_name, wait_for
+from tests.support.daemons import request
 from tests.support.page import fill, press, shows
 from tests.support.witness import Tap
 

@@ -9,11 +9,11 @@ import pytest
 
 import streamd
 from streamd.calibration.folder import TakeFolder
-from streamd.client.requests import request
 from streamd.daemon.adaptation_store import AdaptationStore, Days
 from streamd.daemon.fit_record import Tally
 from tests.support import ROOT, wait_for
 from tests.support.contractions import perform
+from tests.support.daemons import request
 from tests.support.page import button, fill, shows
 
 FORMATS = ROOT / "tests" / "formats"

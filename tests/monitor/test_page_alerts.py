@@ -69,7 +69,9 @@ def test_it_is_not_green_while_decisions_are_rejected_or_the_set_up_is_wrong(pag
     shows(page, "#alert.ok", "Running")
     daemon.status_changes = {"set_aside": "anna.model"}
     shows(page, "#alert.warning", re.compile("another model.*“anna.model” was set aside.*first"))
-    daemon.status_changes = {"sinks": [{"name": "OSC output", "dropped": 0, "failure": "No route"}]}
+    daemon.status_changes = {
+        "sinks": [{"name": "OSC output", "dropped": 0, "failure": "No route", "link": None}]
+    }
     shows(page, "#alert.warning", "The OSC output has failed")
 
 

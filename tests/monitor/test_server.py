@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 
 import streamd
-from streamd.client.requests import request
 from streamd.core.stream import Chunk, StreamSpec
 from streamd.monitor import fitting_runner
 from streamd.monitor.server import listen
@@ -19,6 +18,7 @@ from streamd.monitor.signal_plots import SignalBuffer
 from streamd.recordings.numpy_files import write_npz
 from streamd.sources.synthetic import board_unit
 from tests.support import PATIENCE_S, assert_one_sentence, unique_name, wait_for
+from tests.support.daemons import request
 
 UPGRADE = {
     "Connection": "Upgrade",

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 import streamd
 from streamd import StreamdError
-from streamd.client.requests import request
 from streamd.recordings import flight
 from streamd.recordings.numpy_files import write_npz
 from streamd.sources.synthetic import synthesize
 from tests.support import FAST, ROOT, brisk_take, unique_name, wait_for
+from tests.support.daemons import request
 
 STORED = ROOT / "tests" / "formats" / "v1.flight"
 

@@ -8,9 +8,9 @@ import time
 
 import pytest
 
-from streamd.client.requests import request
 from streamd.recordings.numpy_files import write_npz
 from tests.support import PATIENCE_S, ROOT, assert_one_sentence, brisk_take, unique_name, wait_for
+from tests.support.daemons import request
 
 BLOCKS = re.findall(r"(?ms)^```(?:python|toml)\n(.*?)^```$", (ROOT / "docs/plugins.md").read_text())
 MORE = """

@@ -14,13 +14,13 @@ from streamd import Model, StreamdError, __version__
 from streamd._support.runtime import BY_HAND, NotStoredError, socket_path
 from streamd.client import viewer_protocol as protocol
 from streamd.core.decision import STOP, Decision, Message, State, stopped
+from streamd.core.status import Counts
 from streamd.daemon.model_choice import check_fit
 from streamd.daemon.status import describe_model
 from streamd.emulators.wearer import Wearer
 from tests.support.sitting import SPEC
 
 _HOP_S, _BLOCKS_A_HOP = 0.05, 5
-_COUNTS = ("samples", "lost_samples", "stale_samples", "timeouts", "long_gaps", "reconnections")
 
 
 class StandInDaemon:
@@ -60,16 +60,17 @@ class StandInDaemon:
             "pid": 0,
             "uptime_s": 0,
             "source": "bitalino:/dev/rfcomm0?channels=A1,A2",
-            "model": describe_model(self.model, self.model_name),
+            "model": msgspec.to_builtins(describe_model(self.model, self.model_name)),
             "holds": self.holds,
             "hold_id": self.hold_id,
             "viewers": 1,
             "state": self.state,
             "label": self.label,
             "connected": True,
-            "counts": dict.fromkeys(_COUNTS, 0),
+            "counts": msgspec.to_builtins(Counts()),
             **dict.fromkeys(("chosen", "channel_faults", "left_out", "sinks"), ()),
             **dict.fromkeys(("set_aside", "back_to", "device", "problem", "battery", "latency_ms")),
+            **dict.fromkeys(("adaptation", "active_joint")),
         } | self.status_changes
 
     def _answer(self, client, *_):

@@ -6,10 +6,11 @@ from streamd._support.device_profiles import load_profile
 from streamd._support.uris import UriQuery
 from streamd.core.channel_matching import match_channels
 from streamd.core.errors import MismatchError, SourceError, StreamdError
+from streamd.core.status import Battery
 from streamd.core.stream import Chunk, StreamSpec, count_channels, find_channels, split_names
 from streamd.sources.bitalino import commands
 from streamd.sources.bitalino.frames import COUNTER_PERIOD, FrameDecoder, crc_is_good
-from streamd.sources.protocol import SOURCES, Battery
+from streamd.sources.protocol import SOURCES
 from streamd.sources.timing import DeviceTiming
 from streamd.transports.links import Dialler, Link
 

@@ -8,16 +8,15 @@ from queue import Empty, SimpleQueue
 from threading import Event, Thread
 from typing import Protocol
 
+from streamd._support.retries import Retries
 from streamd.core.decision import State
 from streamd.core.errors import MismatchError, RunError, SourceError, StreamdError
-from streamd.core.limits import BACK_OFF_S
 from streamd.core.stream import Chunk, StreamSpec
-from streamd.sources import Connection, Source
+from streamd.sources.protocol import Connection, Source
 
 # A new connection empties every queue on the way and fits the source's clock anew.
 _GIVE_UP_S = 2.0
 _FIRST_SAMPLE_S = 5.0
-_STABLE_S = 5.0
 _PARTING_S = 3.0
 _MIN_RATE_SHARE = 0.99
 _FIRST_METERING_S, _METERING_S = 5.0, 60.0
@@ -54,19 +53,28 @@ class _RateMeter:
 
 class Acquisition:
     def __init__(
-        self, source: Source, listener: Listener, timeout_s: float, connect_timeout_s: float | None
+        self,
+        source: Source,
+        listener: Listener,
+        timeout_s: float,
+        connect_timeout_s: float | None,
+        log: logging.Logger = _log,
     ) -> None:
-        self._source, self._listener = source, listener
+        self._source, self._listener, self._log = source, listener, log
         self._timeout_s, self._connect_timeout_s = timeout_s, connect_timeout_s
         self._outcomes: SimpleQueue[Connection | Exception] = SimpleQueue()
         self._closing = Event()
         self._thread: Thread | None = None
-        self._failures = 0
+        self._retries = Retries()
         self._meter = _RateMeter()
-        self._connected_s = self._give_up_s = self._absent_since_s = math.inf
+        self._give_up_s = self._absent_since_s = math.inf
         self.connection: Connection | None = None
         self.connections = 0
-        self.problem: str | None = None
+
+    @property
+    def problem(self) -> str | None:
+        """Why there is no connection."""
+        return self._retries.problem
 
     def poll(self, wait_s: float) -> None:
         """Pass on whatever happens within `wait_s`. The first call begins to connect."""
@@ -119,7 +127,7 @@ class Acquisition:
 
     def _judge_rate(self, connection: Connection, rate_hz: float) -> None:
         if rate_hz < _MIN_RATE_SHARE * connection.spec.rate_hz:
-            _log.warning(
+            self._log.warning(
                 "The %s states %g Hz but delivers %.0f, so it is slow, lossy or falling behind; "
                 "check it and its link.",
                 connection.description,
@@ -133,36 +141,32 @@ class Acquisition:
         except MismatchError as error:
             self._refused(error, connection)
             return
-        self.connection, self.problem = connection, None
+        self.connection, now_s = connection, time.monotonic()
         self.connections += 1
         self._meter = _RateMeter()
-        self._connected_s = time.monotonic()
-        self._give_up_s = self._connected_s + self._timeout_s + _FIRST_SAMPLE_S
-        _log.info("Reading the %s.", connection.description)
+        self._retries.worked(now_s)
+        self._give_up_s = now_s + self._timeout_s + _FIRST_SAMPLE_S
+        self._log.info("Reading the %s.", connection.description)
 
     def _lose(self, problem: str) -> None:
         self._listener.detach(State.NO_DATA)
         old, self.connection = self.connection, None
         self._absent_since_s = time.monotonic()
-        was_stable = self._absent_since_s - self._connected_s > _STABLE_S
-        self._failures = 0 if was_stable else self._failures + 1
-        self._report(problem)
-        self._begin_attempt(old)
+        self._retry(problem, old)
 
     def _refused(self, error: Exception, connection: Connection | None = None) -> None:
         absent = isinstance(error, SourceError)
         if not isinstance(error, StreamdError) or not (absent or self.connections):
             raise error
         self._listener.detach(State.NO_DATA if absent else State.MISMATCH)
-        self._failures += 1
-        self._report(str(error))
-        self._begin_attempt(connection)
+        self._retry(str(error), connection)
 
-    def _report(self, problem: str) -> None:
+    def _retry(self, problem: str, old: Connection | None) -> None:
+        is_news = self._retries.failed(problem, time.monotonic())
         # With a time-out on the first connection, its one error message says it all.
-        if problem != self.problem and (self.connections or self._connect_timeout_s is None):
-            _log.warning("%s Retrying.", problem)
-        self.problem = problem
+        if is_news and (self.connections or self._connect_timeout_s is None):
+            self._log.warning("%s Retrying.", problem)
+        self._begin_attempt(old)
 
     def _check_connect_timeout(self) -> None:
         limit_s = self._connect_timeout_s
@@ -171,17 +175,14 @@ class Acquisition:
             raise RunError(f"No source after {limit_s:g} s: {problem[0].lower()}{problem[1:]}")
 
     def _begin_attempt(self, old: Connection | None) -> None:
-        delay_s = BACK_OFF_S[min(self._failures, len(BACK_OFF_S) - 1)]
-        self._thread = Thread(
-            target=self._attempt, args=(old, delay_s), name="connect", daemon=True
-        )
+        self._thread = Thread(target=self._attempt, args=(old,), name="connect", daemon=True)
         self._thread.start()
 
-    def _attempt(self, old: Connection | None, delay_s: float) -> None:
+    def _attempt(self, old: Connection | None) -> None:
         try:
             if old:
                 old.close()
-            if not self._closing.wait(delay_s):
+            if not self._closing.wait(self._retries.delay_s):
                 self._outcomes.put(self._source.connect())
         except Exception as error:  # noqa: BLE001 - judged on the loop's thread
             self._outcomes.put(error)

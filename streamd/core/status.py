@@ -1,15 +1,13 @@
-"""A daemon's status, as `streamd status --json` gives it, in typed form."""
+"""A daemon's status, which it writes and every client reads. Fields are the keys of its JSON."""
 
 from msgspec import Struct
-
-from streamd.core.readout import SiteView
-from streamd.monitor.joint_views import JointView
 
 
 class RunningModel(Struct, frozen=True):
     name: str | None
     hash: str
     classes: tuple[str, ...]
+    joints: tuple[str, ...]
     delay_ms: float
 
 
@@ -22,8 +20,23 @@ class ChannelFault(Struct, frozen=True):
 
 
 class Battery(Struct, frozen=True):
-    volts: float | None
-    percent: float | None
+    """As read on connecting: neither kind of device answers while it streams."""
+
+    volts: float | None = None
+    percent: float | None = None
+
+
+class Counts(Struct):
+    samples: int = 0
+    decisions: int = 0
+    lost_samples: int = 0
+    """Those that the source could count. Gaps of unknown length add nothing here."""
+    stale_samples: int = 0
+    bridged_samples: int = 0
+    long_gaps: int = 0
+    timeouts: int = 0
+    swaps: int = 0
+    reconnections: int = 0
 
 
 class OutputLink(Struct, frozen=True):
@@ -37,7 +50,7 @@ class Sink(Struct, frozen=True):
     name: str
     dropped: int
     failure: str | None
-    link: OutputLink | None = None
+    link: OutputLink | None
 
 
 class DayOfUse(Struct, frozen=True):
@@ -70,23 +83,18 @@ class DaemonStatus(Struct, frozen=True):
     back_to: str | None
     holds: tuple[str, ...]
     hold_id: str | None
+    adaptation: AdaptationStatus | None
     viewers: int
     state: str
     label: str
+    active_joint: str | None
     connected: bool
     device: str | None
     problem: str | None
     channel_faults: tuple[ChannelFault, ...]
     left_out: tuple[str, ...]
     battery: Battery | None
-    counts: dict[str, int]
+    counts: Counts
     latency_ms: dict[str, float] | None
     """By percentile: p50, p95 and p99."""
     sinks: tuple[Sink, ...]
-    adaptation: AdaptationStatus | None = None
-    rest_class: str | None = None
-    """The monitor adds this and what follows, from the running model's file."""
-    speed_factors: dict[str, float] = {}
-    """Of each movement that can be tuned."""
-    joints: tuple[JointView, ...] = ()
-    sites: tuple[SiteView, ...] = ()
