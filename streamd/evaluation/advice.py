@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from streamd.evaluation.class_scores import row_shares
 from streamd.evaluation.metrics import Scores
 
 _WORTH_TELLING = 0.05
@@ -12,8 +13,7 @@ _MANY_ACTIVATIONS_A_MINUTE = 3
 
 def advice(scores: Scores) -> list[str]:
     """The worst confusion comes first."""
-    counts, names = np.array(scores.confusion), scores.classes
-    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+    shares, names = row_shares(scores.confusion), scores.classes
     np.fill_diagonal(shares, 0.0)
     shares[len(names) - len(scores.untrained) :] = 0.0
     faulty = scores.stops / scores.decisions - scores.rejection_rate

@@ -13,8 +13,8 @@ from streamd._support.text_tables import format_table, printable
 from streamd.core.errors import StreamdError
 from streamd.evaluation import comparison_wording as wording
 from streamd.evaluation.advice import advice
-from streamd.evaluation.comparison import DECISION_FIGURES, FIGURES, HAND_FIGURES, Comparison
 from streamd.evaluation.hand_wording import HAND_TITLE, hand_advice
+from streamd.evaluation.score_table import DECISION_FIGURES, FIGURES, HAND_FIGURES, ScoreTable
 from streamd.recordings.text.writer import as_text as spreadsheet_text
 
 # Programs may read a column by its position, so new ones go at the end.
@@ -29,9 +29,9 @@ _HAND_LEGEND = (
 )
 
 
-def write(comparison: Comparison, path: PathLike) -> None:
+def write(comparison: ScoreTable, path: PathLike) -> None:
     target = as_path(path, "a file to write")
-    formats: dict[str, Callable[[Comparison], str]] = {
+    formats: dict[str, Callable[[ScoreTable], str]] = {
         ".txt": lambda each: "\n".join([as_text(each), *map(printable, each.notes), ""]),
         ".csv": as_csv,
         ".json": lambda each: json.dumps(as_json(each), indent=1) + "\n",
@@ -47,7 +47,7 @@ def write(comparison: Comparison, path: PathLike) -> None:
         file.write(text.encode(encoding, errors="replace"))
 
 
-def as_text(comparison: Comparison) -> str:
+def as_text(comparison: ScoreTable) -> str:
     recipes = format_table(*wording.recipe_table(comparison))
     failures = [printable(sentence) for sentence in wording.failures(comparison)]
     if not comparison.subjects:
@@ -61,7 +61,7 @@ def as_text(comparison: Comparison) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def as_json(comparison: Comparison) -> list[dict[str, Any]]:
+def as_json(comparison: ScoreTable) -> list[dict[str, Any]]:
     """An entry for each recipe, best first."""
 
     def result(name: str, subject: str | None) -> dict[str, Any]:
@@ -80,7 +80,7 @@ def as_json(comparison: Comparison) -> list[dict[str, Any]]:
     ]
 
 
-def as_csv(comparison: Comparison) -> str:
+def as_csv(comparison: ScoreTable) -> str:
     rows = [row | {"statistic": "score"} for row in comparison.rows()]
     if comparison.subjects:
         rows += [
@@ -98,10 +98,13 @@ def as_csv(comparison: Comparison) -> str:
     return text.getvalue()
 
 
-def as_html(comparison: Comparison) -> str:
-    from streamd.evaluation import html_page  # It imports matplotlib.
+def as_html(comparison: ScoreTable) -> str:
+    from streamd.evaluation import html_page  # These import matplotlib.
+    from streamd.evaluation.comparison_plot import plot_comparison
 
-    figure = html_page.image(comparison.plot(), "The balanced accuracy of each recipe")
+    figure = html_page.image(
+        plot_comparison(comparison, None), "The balanced accuracy of each recipe"
+    )
     remarks = [*wording.failures(comparison), *comparison.notes]
     parts = [f"<p>{escape(wording.basis(comparison))}</p>"]
     if comparison.averaged:
@@ -132,7 +135,7 @@ def as_html(comparison: Comparison) -> str:
     return html_page.page("Comparison of recipes", "".join(parts))
 
 
-def _statistics(comparison: Comparison) -> dict[str, dict[str, dict[str, float | None]]]:
+def _statistics(comparison: ScoreTable) -> dict[str, dict[str, dict[str, float | None]]]:
     """By statistic, recipe and figure."""
     tables = {}
     for title, statistic in (("mean", comparison.mean), ("sd", comparison.sd)):

@@ -1,6 +1,6 @@
 """A comparison as sentences and tables, for the terminal and the report alike."""
 
-from streamd.evaluation.comparison import Comparison
+from streamd.evaluation.score_table import ScoreTable
 from streamd.evaluation.wording import percent
 
 Table = tuple[list[str], list[list[str]]]
@@ -23,11 +23,11 @@ _HAND_COLUMNS = {
 }
 
 
-def scored_recipes(comparison: Comparison) -> list[str]:
+def scored_recipes(comparison: ScoreTable) -> list[str]:
     return [name for name in comparison.recipes if comparison.scores[name]]
 
 
-def basis(comparison: Comparison) -> str:
+def basis(comparison: ScoreTable) -> str:
     fewest, most = min(comparison.folds.values()), max(comparison.folds.values())
     folds = f"in {most} folds" if fewest == most else f"in {fewest} to {most} folds"
     if comparison.by == "subject":
@@ -36,7 +36,7 @@ def basis(comparison: Comparison) -> str:
     return f"{who}, holding out whole {comparison.by}s {folds}."
 
 
-def subject_table(comparison: Comparison) -> Table:
+def subject_table(comparison: ScoreTable) -> Table:
     """Balanced accuracy, with a row for each subject, and then the mean and the spread."""
     names, averaged, rows = scored_recipes(comparison), comparison.averaged, []
     for subject in comparison.subjects:
@@ -49,18 +49,18 @@ def subject_table(comparison: Comparison) -> Table:
     return ["subject", *names], rows
 
 
-def recipe_table(comparison: Comparison) -> Table:
+def recipe_table(comparison: ScoreTable) -> Table:
     """The figures of control, as means where there are subjects."""
     added = ("spoiled", "broken") if comparison.subjects else ()
     return _means_table(comparison, _COLUMNS | {title: _HAND_COLUMNS[title] for title in added})
 
 
-def hand_table(comparison: Comparison) -> Table:
+def hand_table(comparison: ScoreTable) -> Table:
     """What the hand would do, as means where there are subjects."""
     return _means_table(comparison, _HAND_COLUMNS)
 
 
-def _means_table(comparison: Comparison, figures: dict[str, tuple[str, str]]) -> Table:
+def _means_table(comparison: ScoreTable, figures: dict[str, tuple[str, str]]) -> Table:
     columns = [(comparison.mean(figure), form) for figure, form in figures.values()]
     return ["recipe", *figures], [
         [name, *("-" if own[name] is None else form.format(own[name]) for own, form in columns)]
@@ -68,12 +68,12 @@ def _means_table(comparison: Comparison, figures: dict[str, tuple[str, str]]) ->
     ]
 
 
-def means_title(comparison: Comparison) -> str:
+def means_title(comparison: ScoreTable) -> str:
     count = len(comparison.averaged)
     return f"Means of {count} subjects" if count > 1 else "Figures of the one subject averaged"
 
 
-def failures(comparison: Comparison) -> list[str]:
+def failures(comparison: ScoreTable) -> list[str]:
     """A sentence for each failure. One that all recipes, or all subjects, share is told once."""
     sentences, errors = [], comparison.errors
     hopeless = []

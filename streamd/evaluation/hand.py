@@ -66,16 +66,18 @@ def score_hand(
     resting = [commands for trace in traces for commands in resting_commands(trace, scoring)]
     worst = min(movements, key=lambda own: (own.right, -own.wrong, -own.spoiled), default=None)
     return HandScores(
-        right=_mean([own.right for own in movements]),
-        wrong=_mean([own.wrong for own in movements]),
+        right=mean_of([own.right for own in movements]),
+        wrong=mean_of([own.wrong for own in movements]),
         contractions=len(contractions),
-        spoiled=_mean([each.spoiled for each in contractions]),
-        broken=_mean([_is_broken(each) for each in contractions]),
+        spoiled=mean_of([each.spoiled for each in contractions]),
+        broken=mean_of([_is_broken(each) for each in contractions]),
         missed_contractions=sum(each.missed for each in contractions),
-        onset_ms=_median([each.onset_ms for each in contractions]),
-        stop_ms=_median([each.stop_ms for each in contractions]),
+        onset_ms=median_of([each.onset_ms for each in contractions]),
+        stop_ms=median_of([each.stop_ms for each in contractions]),
         rest_moves=_moving_share(scoring, resting),
-        untrained_moves=_mean([_moving_share(scoring, [c.hold for c in own]) for own in untrained]),
+        untrained_moves=mean_of(
+            [_moving_share(scoring, [c.hold for c in own]) for own in untrained]
+        ),
         ignored_moves=_moving_share(scoring, [trace.commanded for trace in ignored]),
         worst_movement=worst.name if worst else None,
         worst_right=worst.right if worst else None,
@@ -93,8 +95,8 @@ def _score_movement(scoring: Scoring, name: str, own: Sequence[Contraction]) -> 
         wrong=float(np.mean(scoring.moves(commands) & ~obeyed)),
         spoiled=sum(each.spoiled for each in own) / len(own),
         broken=sum(map(_is_broken, own)) / len(own),
-        onset_ms=_median([each.onset_ms for each in own]),
-        stop_ms=_median([each.stop_ms for each in own]),
+        onset_ms=median_of([each.onset_ms for each in own]),
+        stop_ms=median_of([each.stop_ms for each in own]),
     )
 
 
@@ -107,11 +109,11 @@ def _moving_share(scoring: Scoring, commands: Sequence[Ints]) -> float | None:
     return sum(int(scoring.moves(own).sum()) for own in commands) / count if count else None
 
 
-def _mean(values: Sequence[float | None]) -> float | None:
+def mean_of(values: Sequence[float | None]) -> float | None:
     present = [value for value in values if value is not None]
     return float(np.mean(present)) if present else None
 
 
-def _median(values: Sequence[float | None]) -> float | None:
+def median_of(values: Sequence[float | None]) -> float | None:
     present = [value for value in values if value is not None]
     return float(np.median(present)) if present else None

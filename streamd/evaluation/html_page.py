@@ -5,9 +5,9 @@ import io
 from collections.abc import Iterable, Sequence
 from html import escape
 
-import numpy as np
 from matplotlib.figure import Figure
 
+from streamd.evaluation.class_scores import row_shares
 from streamd.evaluation.metrics import Scores
 from streamd.evaluation.plots import BLUE, ORANGE
 
@@ -52,13 +52,13 @@ def row(cells: Sequence[object]) -> str:
 
 def confusion_matrix(scores: Scores) -> str:
     lines = [_header(["", *scores.classes])]
-    for k, (name, counts) in enumerate(zip(scores.classes, scores.confusion, strict=True)):
+    for k, shares in enumerate(row_shares(scores.confusion)):
         cells = []
-        for column, share in enumerate(np.array(counts) / max(sum(counts), 1)):
+        for column, share in enumerate(shares):
             colour = f"{BLUE if column == k else ORANGE}{round(130 * share**0.6):02x}"
             text = f"{100 * share:.0f}" if share >= 0.005 else ""
             cells.append(f'<td style="background:{colour}">{text}</td>')
-        lines.append(f"<tr><th scope=row>{escape(name)}</th>{''.join(cells)}</tr>")
+        lines.append(f"<tr><th scope=row>{escape(scores.classes[k])}</th>{''.join(cells)}</tr>")
     return f'<div><table class="matrix">{"".join(lines)}</table></div>'
 
 

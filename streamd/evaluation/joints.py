@@ -35,11 +35,6 @@ def score_joints(joints: Sequence[str], traces: Sequence[Trace]) -> tuple[JointS
     return tuple(scores)
 
 
-def mean_of(scores: Sequence[JointScores], figure: str) -> float | None:
-    values = [value for each in scores if (value := getattr(each, figure)) is not None]
-    return float(np.mean(values)) if values else None
-
-
 def joint_table(scores: Sequence[JointScores]) -> tuple[list[str], list[list[str]]]:
     rows = [
         [

@@ -11,9 +11,10 @@ from streamd.core.arrays import Flags, Floats, Ints
 from streamd.core.decision import STATE_CODES, State
 from streamd.core.errors import StreamdError
 from streamd.core.findings import logged_findings
+from streamd.evaluation.class_scores import ClassScores
 from streamd.evaluation.contractions import Scoring
-from streamd.evaluation.hand import MovementScores, score_hand
-from streamd.evaluation.joints import JointScores, mean_of, score_joints
+from streamd.evaluation.hand import HandScores, mean_of, median_of, score_hand
+from streamd.evaluation.joints import JointScores, score_joints
 from streamd.evaluation.traces import STOPPED, Trace, trace
 from streamd.model import Model
 from streamd.model.model import require_model
@@ -30,17 +31,7 @@ _CONFIDENCE_BINS = 10
 
 
 @dataclass(frozen=True)
-class ClassScores:
-    name: str
-    scored: int
-    recall: float | None
-    precision: float | None
-    commanded: float | None
-    """The recall of `label`."""
-
-
-@dataclass(frozen=True)
-class Scores:
+class Scores(HandScores):
     """What `evaluate` measured. The attributes are the keys of `streamd evaluate --json`.
 
     Shares run from 0 to 1. A figure is None where the takes hold nothing to measure it on.
@@ -117,20 +108,6 @@ class Scores:
     missed_onsets: int
     calibration_error: float
     untrained: tuple[str, ...]
-    right: float | None = None
-    wrong: float | None = None
-    contractions: int = 0
-    spoiled: float | None = None
-    broken: float | None = None
-    missed_contractions: int = 0
-    onset_ms: float | None = None
-    stop_ms: float | None = None
-    rest_moves: float | None = None
-    untrained_moves: float | None = None
-    ignored_moves: float | None = None
-    worst_movement: str | None = None
-    worst_right: float | None = None
-    per_movement: tuple[MovementScores, ...] = ()
     r2: float | None = None
     rmse: float | None = None
     per_joint: tuple[JointScores, ...] = ()
@@ -146,7 +123,8 @@ class Scores:
         """
         from streamd.evaluation.plots import plot_scores
 
-        return plot_scores(self, path)
+        title = f"Balanced accuracy {self.balanced_accuracy:.1%}"
+        return plot_scores(self.per_class, self.confusion, title, path)
 
 
 def evaluate(model: Model, recordings: Takes, *, ignore: Takes = ()) -> Scores:
@@ -247,14 +225,14 @@ def score(
         predicted_false_activations_per_minute=_activations(
             traces, "predicted", rest, rest_minutes
         ),
-        onset_delay_ms=_median([delay / per_ms for delay in onsets if delay is not None]),
-        release_delay_ms=_median([delay / per_ms for delay in releases if delay is not None]),
+        onset_delay_ms=median_of([delay / per_ms for delay in onsets if delay is not None]),
+        release_delay_ms=median_of([delay / per_ms for delay in releases if delay is not None]),
         missed_onsets=onsets.count(None),
         calibration_error=float(sizes @ np.abs(confidences - accuracies) / sizes.sum()),
         untrained=classes[len(model.classes) :],
         **vars(score_hand(scoring, classes, traces, ignored)),
-        r2=mean_of(per_joint, "r2"),
-        rmse=mean_of(per_joint, "rmse"),
+        r2=mean_of([own.r2 for own in per_joint]),
+        rmse=mean_of([own.rmse for own in per_joint]),
         per_joint=per_joint,
     )
 
@@ -299,7 +277,3 @@ def _delays(each: Trace, rest: int, onset: bool) -> Iterator[int | None]:
 
 def _share(flags: Flags) -> float | None:
     return float(flags.mean()) if len(flags) else None
-
-
-def _median(values: list[float]) -> float | None:
-    return float(np.median(values)) if values else None

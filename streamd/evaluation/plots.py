@@ -1,38 +1,38 @@
-"""Pictures of scores and of comparisons."""
+"""A picture of one model's scores, and the style of every picture."""
+
+from collections.abc import Sequence
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 
 from streamd._support.figures import drawable_names, drawing, new_figure, save_figure
 from streamd._support.files import PathLike
-from streamd.evaluation.comparison import Comparison
-from streamd.evaluation.comparison_wording import basis, scored_recipes
-from streamd.evaluation.metrics import Scores
+from streamd.core.arrays import Floats
+from streamd.evaluation.class_scores import ClassScores, row_shares
 
 BLUE, ORANGE, GREY = "#1f5fa8", "#c8500a", "#d3d8de"
 STYLE = {"axes.spines.top": False, "axes.spines.right": False}
 _MAX_NUMBERED_CLASSES = 24
-_MARKERS = "osD^vPX"
 
 
-def plot_scores(scores: Scores, path: PathLike | None) -> Figure:
-    side = min(2.8 + 0.33 * len(scores.classes), 14)
+def plot_scores(
+    per_class: Sequence[ClassScores], confusion: list[list[int]], title: str, path: PathLike | None
+) -> Figure:
+    side = min(2.8 + 0.33 * len(per_class), 14)
     with drawing(STYLE | {"font.size": 9}):
         figure = new_figure(side + 3.6, side)
         matrix, bars = figure.subplots(1, 2, sharey=True, width_ratios=(side - 1, 3))
-        _draw_confusion(matrix, scores)
-        _draw_recalls(bars, scores)
-        figure.suptitle(f"Balanced accuracy {scores.balanced_accuracy:.1%}")
+        names = drawable_names([own.name for own in per_class], "class")
+        _draw_confusion(matrix, names, row_shares(confusion))
+        _draw_recalls(bars, per_class)
+        figure.suptitle(title)
         figure.legend(loc="outside lower right", ncols=2, frameon=False)
         return save_figure(figure, path)
 
 
-def _draw_confusion(axes: Axes, scores: Scores) -> None:
-    counts, names = np.array(scores.confusion), drawable_names(scores.classes, "class")
-    shares = counts / np.maximum(counts.sum(axis=1, keepdims=True), 1)
+def _draw_confusion(axes: Axes, names: Sequence[str], shares: Floats) -> None:
     is_right = np.eye(len(names), dtype=bool)[:, :, np.newaxis]
     colours = np.where(is_right, to_rgba(BLUE), to_rgba(ORANGE))
     colours[:, :, 3] = 0.6 * shares**0.6
@@ -45,62 +45,10 @@ def _draw_confusion(axes: Axes, scores: Scores) -> None:
     axes.set(xlabel="predicted class (% of the row)", ylabel="true class")
 
 
-def _draw_recalls(axes: Axes, scores: Scores) -> None:
-    places = np.arange(len(scores.classes))
-    recalls = [100 * (own.recall or 0) for own in scores.per_class]
-    commanded = [100 * (own.commanded or 0) for own in scores.per_class]
+def _draw_recalls(axes: Axes, per_class: Sequence[ClassScores]) -> None:
+    places = np.arange(len(per_class))
+    recalls = [100 * (own.recall or 0) for own in per_class]
+    commanded = [100 * (own.commanded or 0) for own in per_class]
     axes.barh(places, recalls, 0.7, color=GREY, label="recognised")
     axes.barh(places, commanded, 0.3, color=BLUE, label="commanded")
     axes.set(xlim=(0, 100), xlabel="% of the class's decisions")
-
-
-def plot_comparison(comparison: Comparison, path: PathLike | None) -> Figure:
-    names = scored_recipes(comparison)
-    rows = len(comparison.subjects) + 1.5 if comparison.subjects else len(names)
-    with drawing(STYLE | {"font.size": 9}):
-        figure = new_figure(8, min(1.6 + rows * max(0.3, 0.11 * len(names)), 30))
-        axes = figure.subplots()
-        if comparison.subjects:
-            _draw_subjects(axes, comparison, names)
-            lines = [line for line in axes.lines if line.get_gid() == "subjects"]
-            figure.legend(
-                lines,
-                drawable_names(names, "recipe"),
-                loc="outside lower center",
-                ncols=min(len(names), 4),
-                frameon=False,
-            )
-        else:
-            means = comparison.mean()
-            bars = axes.barh(range(len(names)), [100 * (means[n] or 0) for n in names], color=BLUE)
-            axes.bar_label(bars, fmt="%.1f", padding=3)
-            axes.set_yticks(range(len(names)), drawable_names(names, "recipe"))
-            axes.set_xlim(0, 100)
-            axes.invert_yaxis()
-        axes.set_xlabel("balanced accuracy (%)")
-        axes.set_title(basis(comparison), loc="left", fontsize=9)
-        return save_figure(figure, path)
-
-
-def _draw_subjects(axes: Axes, comparison: Comparison, names: list[str]) -> None:
-    subjects, averaged = comparison.subjects, comparison.averaged
-    means, spreads, mean_row = comparison.mean(), comparison.sd(), len(subjects) + 0.5
-    for k, name in enumerate(names):
-        own, offset = comparison.scores[name], 0.7 * ((k + 0.5) / len(names) - 0.5)
-        colour, marker = colormaps["tab10"](k % 10), _MARKERS[k % len(_MARKERS)]
-        shares = [100 * own[s].balanced_accuracy if s in own else np.nan for s in subjects]
-        places = np.arange(len(subjects)) + offset
-        axes.plot(shares, places, marker, color=colour, markersize=5, gid="subjects")
-        if (mean := means[name]) is not None:
-            spread = 100 * (spreads[name] or 0)
-            axes.errorbar(100 * mean, mean_row + offset, xerr=spread, fmt=marker, color=colour)
-    for row in range(0, len(subjects), 2):
-        axes.axhspan(row - 0.5, row + 0.5, color=GREY, alpha=0.35, linewidth=0, zorder=0)
-    ticks = [
-        tick if subject in averaged else f"{tick} (not averaged)"
-        for tick, subject in zip(drawable_names(subjects, "subject"), subjects, strict=True)
-    ]
-    axes.set_yticks([*range(len(subjects)), mean_row], [*ticks, f"mean of {len(averaged)} ± SD"])
-    axes.axhline(len(subjects) - 0.25, color="grey", linewidth=0.8)
-    axes.set_ylim(mean_row + 0.7, -0.5)
-    axes.grid(axis="x", color=GREY, linewidth=0.6)

@@ -9,9 +9,10 @@ from streamd._support.argument_checks import is_whole, scalar, shown, whole_numb
 from streamd.core.errors import StreamdError
 from streamd.core.findings import logged_findings
 from streamd.core.stream import describe_channels
-from streamd.evaluation.comparison import Comparison, rank
+from streamd.evaluation.comparison import Comparison
 from streamd.evaluation.cross_validation import FoldOutcome, gather, run_folds
 from streamd.evaluation.metrics import Scores
+from streamd.evaluation.score_table import rank
 from streamd.evaluation.splits import HELD_OUT, FoldedTakes, require_named, split
 from streamd.recipes.loading import RecipeLike, load_recipe, recipe_name
 from streamd.recipes.recipe import Recipe
