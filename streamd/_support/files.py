@@ -54,6 +54,14 @@ def read_limited(path: Path, limit_bytes: int, what: str) -> bytes:
         raise StreamdError(f"Cannot read {path} ({reason(error)}); check the path.") from error
 
 
+def make_folder(path: Path, remedy: str, *, parents: bool = True) -> None:
+    """One that only its owner may read, since it will hold a wearer's signal."""
+    try:
+        path.mkdir(mode=0o700, parents=parents, exist_ok=True)
+    except OSError as error:
+        raise StreamdError(f"Cannot make the folder {path} ({reason(error)}); {remedy}.") from error
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[BinaryIO]:
     """A file that takes the place of `path` once it is whole and on the disk."""

@@ -9,6 +9,7 @@ from typing import Self
 from msgspec.structs import replace
 
 from streamd._support.documents import Document
+from streamd._support.files import make_folder
 from streamd.calibration.adapted_model import as_worn
 from streamd.calibration.joint_plans import check_joints
 from streamd.calibration.plan import Plan
@@ -78,13 +79,7 @@ class TakeFolder:
         original = original and as_worn(original, daemon)
         if has_takes(path):
             move_aside(path)
-        try:
-            path.mkdir(mode=0o700, exist_ok=True)
-        except OSError as error:
-            raise StreamdError(
-                f"Cannot make the folder {path} ({reason(error)}); choose a place that exists and "
-                "is writable."
-            ) from error
+        make_folder(path, "choose a place that exists and is writable", parents=False)
         if original:
             original.save(path / _ORIGINAL)
         _Progress(plan, original is not None, (), wearer or None, parent_name, parent_hash).save(

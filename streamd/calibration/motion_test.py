@@ -6,22 +6,18 @@ wearer's reaction time is left out. It reads no clock but the messages' own.
 
 import math
 import random
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from statistics import fmean
-from typing import Protocol
 
 import msgspec
 
-from streamd._support.documents import Document
 from streamd.calibration.cues import Cue, Phase
-from streamd.calibration.electrodes import ElectrodeSummary, FaultTally
-from streamd.calibration.feeds import LATE_S, DaemonFeed
+from streamd.calibration.dated_result import DatedResult, now
+from streamd.calibration.electrodes import ElectrodeSummary
+from streamd.calibration.live_test import LiveTest
 from streamd.calibration.plan import MAX_TAKES
-from streamd.client.viewer_protocol import Sent
-from streamd.core.decision import Decision, State
-from streamd.core.errors import RunError, StreamdError
-from streamd.core.stream import StreamSpec
+from streamd.core.decision import Decision
+from streamd.core.errors import StreamdError
 from streamd.model import Model
 from streamd.recipes.cues import MAX_PHASE_S, check_range
 
@@ -60,12 +56,9 @@ class Summary(msgspec.Struct, frozen=True):
     completion_s: float | None
 
 
-class Result(Document, frozen=True):
+class Result(DatedResult, frozen=True):
     FORMAT = "streamd-motion-test"
-    REMEDY = "restore it from a copy, or delete it"
 
-    finished: str
-    """In ISO 8601."""
     model_name: str | None
     model_hash: str
     rules: Rules
@@ -85,14 +78,14 @@ def summarise(trials: Sequence[Trial]) -> Summary:
     return Summary(len(trials), len(done) / len(trials), selection_s, completion_s)
 
 
-class MotionTest:
+class MotionTest(LiveTest[Trial]):
     def __init__(self, model: Model, rules: Rules, seed: int | None = None) -> None:
         if model.sites:
             raise StreamdError(
                 "With two-site control the label depends on the active joint, so the Motion Test "
                 "does not apply; run the TAC test."
             )
-        self._model, self._rules = model, rules
+        self._rules = rules
         self._movements = [name for name in model.classes if name != model.rest_class]
         count = len(self._movements)
         check_range("A Motion Test", count * rules.repetitions, 1, MAX_TAKES, " trials")
@@ -103,18 +96,10 @@ class MotionTest:
         ]
         hop_s = model.front_end.hop_samples / model.rate
         self._needed = max(round(rules.needed_s / hop_s), 1)
-        self._phase = Phase.WAITING
-        self._note: str | None = None
-        self._now_s = self._since_s = self._onset_s = 0.0
+        super().__init__("the Motion Test", model, len(self._order))
+        self._onset_s = 0.0
         self._has_begun = False
         self._right_s: list[float] = []
-        self.trials: list[Trial] = []
-        self.faults = FaultTally()
-        """Whoever watches the electrodes adds to this."""
-
-    @property
-    def finished(self) -> bool:
-        return len(self.trials) == len(self._order)
 
     @property
     def cue(self) -> Cue:
@@ -127,35 +112,13 @@ class MotionTest:
         share = len(self._right_s) / self._needed if is_moving else 1 - left_s / length_s
         return Cue(self._phase, done, total, self._order[done], None, left_s, share, self._note)
 
-    def interrupt(self, problem: str) -> None:
-        """A fault is not the wearer's, so the trial under way is made again and not scored."""
-        self._phase, self._note = Phase.WAITING, problem
-
-    def feed(self, decision: Decision | None, time_s: float) -> None:
-        """Take a message's decision, as it would have been sent without the hold."""
-        if self.finished:
-            return
-        self._now_s = time_s
-        if (problem := interruption(decision)) or decision is None:
-            self.interrupt(problem or "")
-        elif self._phase is Phase.WAITING:
-            self._phase, self._since_s, self._note = Phase.PREPARE, time_s, None
-        elif self._phase is Phase.MOVE:
-            self._score(decision)
-        elif self.cue.left_s <= 0:
-            if self._model.rest_class in (None, decision.label):
-                self._phase, self._since_s, self._onset_s = Phase.MOVE, time_s, time_s
-                self._has_begun, self._right_s, self._note = False, [], None
-            else:
-                self._note = "The next cue comes when the model sees the arm at rest."
-
     def result(self, model_name: str | None, wearer: str | None = None) -> Result:
         """Of the trials so far, of which there must be one."""
         by_movement = {m: [t for t in self.trials if t.movement == m] for m in self._movements}
         return Result(
-            time.strftime("%Y-%m-%dT%H:%M:%S%z"),
+            now(),
             model_name,
-            self._model.digest,
+            self.model.digest,
             self._rules,
             summarise(self.trials),
             {m: summarise(trials) for m, trials in by_movement.items() if trials},
@@ -165,8 +128,17 @@ class MotionTest:
             self.faults.summaries(),
         )
 
+    def _count_down(self, decision: Decision) -> None:
+        if self.cue.left_s > 0:
+            return
+        if self.model.rest_class in (None, decision.label):
+            self._phase, self._since_s, self._onset_s = Phase.MOVE, self._now_s, self._now_s
+            self._has_begun, self._right_s, self._note = False, [], None
+        else:
+            self._note = "The next cue comes when the model sees the arm at rest."
+
     def _score(self, decision: Decision) -> None:
-        movement, rest = self._order[len(self.trials)], self._model.rest_class
+        movement, rest = self._order[len(self.trials)], self.model.rest_class
         self._has_begun |= decision.predicted != rest or decision.label == movement
         if not self._has_begun:
             self._onset_s = self._now_s
@@ -190,37 +162,3 @@ def _check_time_limit(rules: Rules, model: Model) -> None:
             f"{rules.needed_s:g} s within {rules.timeout_s:g} s; make the time limit at least "
             f"{least_s:g} s."
         )
-
-
-def interruption(decision: Decision | None) -> str | None:
-    """Why a test cannot go on with this decision, or with none."""
-    if decision is None or decision.state is State.BAD_SIGNAL:
-        return "The test goes on when the signal is healthy; check the sensor."
-    if decision.state is State.DECODING_FAILED:
-        return "Part of the model has failed; end the test, and choose another model."
-    return None
-
-
-class LiveTest(Protocol):
-    @property
-    def finished(self) -> bool: ...
-
-    def interrupt(self, problem: str, /) -> None: ...
-
-    def feed(self, decision: Decision | None, time_s: float, /) -> None: ...
-
-
-def conduct(test: LiveTest, model: Model, feed: DaemonFeed, show: Callable[[], object]) -> None:
-    """Run a test to its end. `show` is called many times a second, and may raise to leave."""
-    while not test.finished:
-        for event in feed.read():
-            if isinstance(event, StreamSpec):  # Decisions may have been missed.
-                test.interrupt("The test goes on in a moment.")
-            elif isinstance(event, Sent) and not event.message.repeat:
-                if time.monotonic() - event.message.time_s > LATE_S:
-                    test.interrupt("The decisions are arriving late; close other programs.")
-                else:
-                    test.feed(event.withheld, event.message.time_s)
-        if feed.model_hash != model.digest:
-            raise RunError("The model was changed during the test; start the test again.")
-        show()

@@ -1,18 +1,18 @@
 """A calibration's result, kept in a file beside the model that it made."""
 
-import time
 from dataclasses import replace
 from pathlib import Path
 
 import msgspec
 
-from streamd._support.documents import Document
+from streamd.calibration.dated_result import DatedResult, now
 from streamd.calibration.folder import TakeFolder
 from streamd.calibration.plan import Plan
 from streamd.calibration.report import Report
 from streamd.core.errors import StreamdError
 from streamd.model import Model
 from streamd.model.tuning import describe_sites, speed_factors
+from streamd.recipes.cues import USUAL_PACE, Pace
 
 SUFFIX = ".result.json"
 _BEFORE_TUNING = "The figures are from before the thresholds were moved."
@@ -25,12 +25,9 @@ class Parent(msgspec.Struct, frozen=True):
     hash: str
 
 
-class CalibrationResult(Document, frozen=True):
+class CalibrationResult(DatedResult, frozen=True):
     FORMAT = "streamd-calibration-result"
-    REMEDY = "restore it from a copy, or delete it"
 
-    finished: str
-    """In ISO 8601."""
     model_hash: str
     """The result belongs to this model, whatever the files are called."""
     wearer: str | None
@@ -56,7 +53,7 @@ def save_with_result(
     """
     parent_hash = folder.parent_hash or model.training.adapted_from
     result = CalibrationResult(
-        time.strftime("%Y-%m-%dT%H:%M:%S%z"),
+        now(),
         model.digest,
         folder.wearer,
         Parent(folder.parent_name, parent_hash) if parent_hash else None,
@@ -96,6 +93,13 @@ def result_of(model: Model, path: Path) -> CalibrationResult | None:
     except StreamdError:
         return None
     return result if result.model_hash == model.digest else None
+
+
+def update_plan(model: Model, result: CalibrationResult | None, pace: Pace = USUAL_PACE) -> Plan:
+    """Without a result to say otherwise, the movements may differ in strength alone."""
+    effort, recipe = result.plan.effort if result else "steady", model.training.recipe_name
+    signal = model.front_end.signal
+    return Plan(model.classes, model.rest_class, 1, (), pace, recipe, effort=effort, signal=signal)
 
 
 def _tuned_speeds(model: Model) -> dict[str, float]:

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import msgspec
 
-from streamd._support.documents import Document
 from streamd._support.files import replacing
+from streamd.calibration.dated_result import DatedResult
 from streamd.calibration.electrodes import ElectrodeSummary
 from streamd.calibration.target_rules import Posture, TargetRules
 
@@ -49,12 +49,9 @@ class TargetSummary(msgspec.Struct, frozen=True):
     throughput_without_dwell_bits_s: float | None
 
 
-class TargetResult(Document, frozen=True):
+class TargetResult(DatedResult, frozen=True):
     FORMAT = "streamd-target-test"
-    REMEDY = "restore it from a copy, or delete it"
 
-    finished: str
-    """In ISO 8601."""
     model_name: str | None
     model_hash: str
     recipe: str

@@ -5,19 +5,20 @@ figures follow from the decisions alone.
 """
 
 import math
-import time
 from dataclasses import dataclass, field
 
 import msgspec
 
 from streamd.calibration.cues import Cue, Phase
-from streamd.calibration.electrodes import FaultTally
-from streamd.calibration.motion_test import interruption
+from streamd.calibration.dated_result import now
+from streamd.calibration.live_test import LiveTest
 from streamd.calibration.target_results import LoggedDecision, TargetResult, TargetTrial, summarise
 from streamd.calibration.target_rules import RANGE_DEG, Posture, TargetRules, postures, ring
 from streamd.core.decision import Decision, State
 from streamd.core.errors import StreamdError
 from streamd.model import Model
+
+_TITLES = {"tac": "the TAC test", "fitts": "the Fitts test"}
 
 
 class Scene(msgspec.Struct, frozen=True):
@@ -42,13 +43,14 @@ class _Attempt:
     log: list[LoggedDecision] = field(default_factory=list)
 
 
-class TargetTest:
+class TargetTest(LiveTest[TargetTrial]):
     def __init__(self, model: Model, rules: TargetRules, seed: int | None = None) -> None:
         if not model.joints:
             raise StreamdError(
                 "The running model has no joints to steer; calibrate one with joints first."
             )
-        self._model, self._rules, self._hop_s = model, rules, model.front_end.hop_s
+        super().__init__(_TITLES[rules.test], model, rules.trials)
+        self._rules, self._hop_s = rules, model.front_end.hop_s
         self._ring = ring(model.decoder.outputs, rules) if rules.test == "fitts" else []
         if self._ring:
             self._targets = [self._ring[(k + 1) % len(self._ring)] for k in range(rules.trials)]
@@ -58,17 +60,9 @@ class TargetTest:
         start = self._ring[0] if self._ring else self._middle
         self._attempt, self._velocities = _Attempt(start, start), self._middle
         self._dwell_hops = self._hops(rules.dwell_s)
-        self._phase, self._waited_hops = Phase.WAITING, 0
-        self._note: str | None = None
-        self.trials: list[TargetTrial] = []
+        self._waited_hops = 0
         self.log: list[LoggedDecision] = []
         """The decisions of the finished trials."""
-        self.faults = FaultTally()
-        """Whoever watches the electrodes adds to this."""
-
-    @property
-    def finished(self) -> bool:
-        return len(self.trials) == len(self._targets)
 
     @property
     def cue(self) -> Cue:
@@ -91,35 +85,17 @@ class TargetTest:
         return Scene(self._rules, posture, self._velocities, target, tuple(self._ring))
 
     def interrupt(self, problem: str) -> None:
-        """A fault is not the wearer's, so the trial under way is made again and not scored."""
+        super().interrupt(problem)
         self._begin_from(self._attempt.start)
-        self._phase, self._note = Phase.WAITING, problem
-
-    def feed(self, decision: Decision | None, _time_s: float) -> None:
-        """Take a message's decision, as it would have been sent without the hold."""
-        if self.finished:
-            return
-        if (problem := interruption(decision)) or decision is None:
-            self.interrupt(problem or "")
-        elif self._phase is Phase.WAITING:
-            self._phase, self._note = Phase.PREPARE, None
-        elif self._phase is Phase.MOVE:
-            self._steer(decision)
-        elif self._waited_hops < self._hops(self._rules.countdown_s):
-            self._waited_hops += 1
-        elif decision.state is State.OK and not any(decision.velocities):
-            self._phase, self._note = Phase.MOVE, None
-        else:
-            self._note = "The target comes when the model sees the arm at rest."
 
     def result(self, model_name: str | None, wearer: str | None = None) -> TargetResult:
         """Of the trials so far, of which there must be one."""
         return TargetResult(
-            time.strftime("%Y-%m-%dT%H:%M:%S%z"),
+            now(),
             model_name,
-            self._model.digest,
-            self._model.training.recipe_name,
-            self._model.joints[: len(self._middle)],
+            self.model.digest,
+            self.model.training.recipe_name,
+            self.model.joints[: len(self._middle)],
             self._hop_s,
             self._rules,
             summarise(self.trials, self._rules, self._dwell_hops * self._hop_s),
@@ -134,7 +110,15 @@ class TargetTest:
     def _begin_from(self, start: Posture) -> None:
         self._attempt, self._velocities, self._waited_hops = _Attempt(start, start), self._middle, 0
 
-    def _steer(self, decision: Decision) -> None:
+    def _count_down(self, decision: Decision) -> None:
+        if self._waited_hops < self._hops(self._rules.countdown_s):
+            self._waited_hops += 1
+        elif decision.state is State.OK and not any(decision.velocities):
+            self._phase, self._note = Phase.MOVE, None
+        else:
+            self._note = "The target comes when the model sees the arm at rest."
+
+    def _score(self, decision: Decision) -> None:
         attempt, rules, number = self._attempt, self._rules, len(self.trials)
         self._velocities = velocities = decision.velocities[: len(self._middle)]
         attempt.log.append(

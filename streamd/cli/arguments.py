@@ -61,6 +61,27 @@ def ask_daemon(options: Namespace, command: str, **fields: object) -> "DaemonSta
     return request(daemon_name(options), command, **fields)
 
 
+def add_model_flags(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--joint",
+        action="append",
+        default=[],
+        metavar="NAME=POSITIVE[,NEGATIVE]",
+        help="the movements of a joint, as in wrist=flexion,extension; once for each joint",
+    )
+    parser.add_argument(
+        "--signal",
+        choices=("raw", "envelope"),
+        help="envelope, if the electrodes rectify and smooth by themselves (default: raw)",
+    )
+    parser.add_argument("--rest-class", metavar="NAME", help="if it is not called rest")
+    parser.add_argument(
+        "--layout",
+        choices=("ring", "any"),
+        help="ring: the channels go round the arm in order, so tolerate a turned armband or socket",
+    )
+
+
 def add_json(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
@@ -78,10 +99,15 @@ def add_force(parser: ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace the output if it exists")
 
 
+def check_place(path: Path | None, *suffixes: str) -> None:
+    """Before the work, which may take long."""
+    if path and path.suffix.lower() not in suffixes:
+        raise StreamdError(f"Cannot write {path}; end its name in {' or '.join(suffixes)}.")
+    if path and not path.parent.is_dir():
+        raise StreamdError(f"Cannot write {path}; choose a folder that exists.")
+
+
 def check_output(options: Namespace, *suffixes: str) -> None:
-    if options.output.suffix.lower() not in suffixes:
-        raise StreamdError(
-            f"Cannot write {options.output}; end its name in {' or '.join(suffixes)}."
-        )
+    check_place(options.output, *suffixes)
     if options.output.exists() and not options.force:
         raise StreamdError(f"{options.output} exists; choose another name, or add --force.")

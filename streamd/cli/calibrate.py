@@ -14,18 +14,17 @@ from streamd.cli.arguments import (
     add_command,
     add_daemon_name,
     add_json,
+    add_model_flags,
     add_network,
     ask_daemon,
 )
 from streamd.cli.printing import print_json, printable
-from streamd.cli.run import SOURCE_HELP
+from streamd.cli.run import SOURCE_HELP, use_one_blas_thread
 from streamd.core.errors import RunError, StreamdError
 
 if TYPE_CHECKING:
     from streamd.calibration.folder import TakeFolder
     from streamd.calibration.plan import Plan
-    from streamd.feature_extraction.front_end import Signal
-    from streamd.recipes.cues import Effort, Pace
 
 RECIPE = "wearable"
 _ACTIVITY_S = 30.0
@@ -49,20 +48,11 @@ def add_commands(commands: Commands) -> None:
     what = parser.add_mutually_exclusive_group()
     what.add_argument("--classes", metavar="A,B,...", help="the movements, as in rest,open,close")
     what.add_argument("--update", metavar="MODEL", help="adapt this, with one repetition of each")
-    parser.add_argument(
-        "--joint",
-        action="append",
-        metavar="NAME=POSITIVE[,NEGATIVE]",
-        help="a joint and its movements, which are cued unless --classes is given; repeatable",
-    )
+    add_model_flags(parser)
     parser.add_argument(
         "--pairs", action="store_true", help="also cue the movements of two joints at once"
     )
-    parser.add_argument(
-        "--signal", choices=("raw", "envelope"), help="of the electrodes, as for `streamd train`"
-    )
     parser.add_argument("--wearer", metavar="NAME", help="kept with the result")
-    parser.add_argument("--rest-class", metavar="NAME", help="if it is not called rest")
     parser.add_argument("--positions", metavar="A,B,...", help="of the arm, as in down,forward,up")
     parser.add_argument(
         "--repetitions", type=int, metavar="N", help="in each position (default: 4)"
@@ -81,9 +71,6 @@ def add_commands(commands: Commands) -> None:
         help=f"end with ordinary activity, which should command nothing ({_ACTIVITY_S:g} s)",
     )
     add_recipe(parser)
-    parser.add_argument(
-        "--layout", choices=("ring", "any"), help="of the electrodes, as for `streamd train`"
-    )
     for name, text in _PACE_HELP.items():
         parser.add_argument(f"--{name}-seconds", type=float, metavar="S", help=text)
     again = parser.add_mutually_exclusive_group()
@@ -103,15 +90,6 @@ def add_recipe(parser: ArgumentParser) -> None:
     parser.add_argument("--recipe", metavar="NAME|FILE", help=f"default: {RECIPE}")
 
 
-def _pace_of(options: Namespace, usual: "Pace") -> "Pace":
-    from msgspec.structs import asdict as settings_of
-
-    from streamd.recipes.cues import Pace
-
-    given = {f"{name}_s": getattr(options, f"{name}_seconds") for name in _PACE_HELP}
-    return Pace(**settings_of(usual) | {k: v for k, v in given.items() if v is not None})
-
-
 def recipe_of(options: Namespace) -> str:
     """A file's path is made absolute, since it is stored."""
     from streamd.recipes.loading import recipe_names
@@ -121,19 +99,15 @@ def recipe_of(options: Namespace) -> str:
     return str(Path(recipe).absolute()) if is_file else recipe
 
 
-def spare_the_daemon() -> None:
-    """An idle BLAS pool spins on every core. This works only before NumPy is imported."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
-
 def calibrate(options: Namespace) -> None:
     """Cue a wearer through the movements, and fit a model.
 
+    Without --classes, it cues the movements of each --joint.
     It opens the sensor, or attaches to the daemon that has it and holds its controllers at stop.
     Each take is saved as it ends, in a folder beside the model. The recipe two-site has shorter
     defaults: 2 repetitions at a steady effort, which take under 30 s in all.
     """
-    spare_the_daemon()
+    use_one_blas_thread()
     _check_output(options)
     name = _find_daemon(options)
     if options.use and not name:
@@ -218,7 +192,7 @@ def _find_daemon(options: Namespace) -> str | None:
 def _begin(options: Namespace, daemon: str | None) -> "TakeFolder":
     from streamd.calibration.folder import TakeFolder, folder_for, has_takes
     from streamd.calibration.joint_plans import movements_to_cue, signal_of
-    from streamd.calibration.plan import find_rest
+    from streamd.calibration.plan import Plan, find_rest
     from streamd.core.stream import split_names
     from streamd.recipes.loading import load_recipe
 
@@ -230,31 +204,25 @@ def _begin(options: Namespace, daemon: str | None) -> "TakeFolder":
     if options.update:
         return _begin_update(options, path, daemon)
     recipe = recipe_of(options)
-    if options.pairs and (options.classes or len(options.joint or ()) < 2):
+    if options.pairs and (options.classes or len(options.joint) < 2):
         raise StreamdError("Pairs need two joints; give --joint for each, and no --classes.")
     if options.classes:
         classes = tuple(split_names(options.classes))
     elif options.joint or load_recipe(recipe).joints:
-        movements = movements_to_cue(recipe, options.joint or (), options.pairs)
+        movements = movements_to_cue(recipe, options.joint, options.pairs)
         classes = (options.rest_class or "rest", *movements)
     else:
         raise StreamdError("There are no movements; name them, as in --classes rest,open,close.")
-    plan = _plan(
-        options,
-        classes,
-        find_rest(classes, options.rest_class),
-        recipe,
-        signal_of(recipe, options.signal),
-        *load_recipe(recipe).decoder.cueing,
-    )
-    return TakeFolder.create(path, plan, wearer=options.wearer)
+    rest, signal = find_rest(classes, options.rest_class), signal_of(recipe, options.signal)
+    repetitions, pace, effort = load_recipe(recipe).decoder.cueing
+    usual = Plan(classes, rest, repetitions, (), pace, recipe, effort=effort, signal=signal)
+    return TakeFolder.create(path, _as_asked(usual, options), wearer=options.wearer)
 
 
 def _begin_update(options: Namespace, path: Path, daemon: str | None) -> "TakeFolder":
     from streamd.calibration.folder import TakeFolder
-    from streamd.calibration.saved_result import result_of
+    from streamd.calibration.saved_result import result_of, update_plan
     from streamd.model import load_model
-    from streamd.recipes.cues import USUAL_PACE
 
     original, parent = load_model(options.update), Path(options.update)
     kept = ("recipe", "layout", "rest_class", "activity", "joint", "pairs", "signal")
@@ -263,72 +231,46 @@ def _begin_update(options: Namespace, path: Path, daemon: str | None) -> "TakeFo
             "An update keeps the model's recipe, layout, rest class, joints, signal and ordinary "
             "activity; leave those flags out."
         )
-    result, recipe = result_of(original, parent), original.training.recipe_name
-    effort = result.plan.effort if result else "steady"
-    plan = _plan(
-        options,
-        original.classes,
-        original.rest_class,
-        recipe,
-        original.front_end.signal,
-        1,
-        USUAL_PACE,
-        effort,
-    )
+    result = result_of(original, parent)
+    plan = _as_asked(update_plan(original, result), options)
     wearer = options.wearer or (result.wearer if result else None)
     return TakeFolder.create(
         path, plan, original, parent_name=printable(parent.name), daemon=daemon, wearer=wearer
     )
 
 
-def _plan(
-    options: Namespace,
-    classes: tuple[str, ...],
-    rest: str | None,
-    recipe: str,
-    signal: "Signal",
-    repetitions: int,
-    pace: "Pace",
-    effort: "Effort",
-) -> "Plan":
-    """`repetitions`, `pace` and `effort` hold unless the options say otherwise."""
-    from streamd.calibration.plan import Plan
+def _plan_flags(options: Namespace) -> dict[str, tuple[str, object]]:
+    """By the field of the plan that it sets: each flag that was given, and its value."""
     from streamd.core.stream import split_names
 
-    return Plan(
-        classes,
-        rest,
-        repetitions if options.repetitions is None else options.repetitions,
-        tuple(split_names(options.positions)),
-        _pace_of(options, pace),
-        recipe,
-        options.layout,
-        options.effort or effort,
-        options.activity or 0.0,
-        tuple(options.joint or ()),
-        signal,
-    )
+    flags = {
+        "classes": ("--classes", tuple(split_names(options.classes)) or None),
+        "positions": ("--positions", tuple(split_names(options.positions)) or None),
+        "repetitions": ("--repetitions", options.repetitions),
+        "joints": ("--joint", tuple(options.joint) or None),
+        "signal": ("--signal", options.signal),
+        "layout": ("--layout", options.layout),
+        "effort": ("--effort", options.effort),
+        "activity_s": ("--activity", options.activity),
+    }
+    return {field: (flag, value) for field, (flag, value) in flags.items() if value is not None}
+
+
+def _as_asked(usual: "Plan", options: Namespace) -> "Plan":
+    from msgspec.structs import replace
+
+    times = {f"{name}_s": getattr(options, f"{name}_seconds") for name in _PACE_HELP}
+    pace = replace(usual.pace, **{key: s for key, s in times.items() if s is not None})
+    fields = {field: value for field, (_, value) in _plan_flags(options).items()}
+    return replace(usual, pace=pace, **fields)
 
 
 def _resume(options: Namespace) -> "TakeFolder":
     from streamd.calibration.folder import TakeFolder, folder_for
-    from streamd.core.stream import split_names
 
     folder = TakeFolder(folder_for(options.output))
-    plan = folder.plan
     for flag, given, stored in (
-        ("--classes", options.classes and tuple(split_names(options.classes)), plan.classes),
-        (
-            "--positions",
-            options.positions and tuple(split_names(options.positions)),
-            plan.positions,
-        ),
-        ("--repetitions", options.repetitions, plan.repetitions),
-        ("--joint", options.joint and tuple(options.joint), plan.joints),
-        ("--signal", options.signal, plan.signal),
-        ("--layout", options.layout, plan.layout),
-        ("--effort", options.effort, plan.effort),
-        ("--activity", options.activity, plan.activity_s),
+        *((*asked, getattr(folder.plan, field)) for field, asked in _plan_flags(options).items()),
         ("--wearer", options.wearer, folder.wearer),
         ("--update", bool(options.update), folder.original() is not None),
     ):

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING
 
 from streamd._support.runtime import REPLAY_NAME
 from streamd.cli.arguments import Commands, add_command, positive
-from streamd.cli.calibrate import RECIPE, spare_the_daemon
+from streamd.cli.calibrate import RECIPE
 from streamd.cli.listen import describe
 from streamd.cli.monitor import add_port, serve
+from streamd.cli.run import use_one_blas_thread
 from streamd.core.errors import RunError, StreamdError
 
 if TYPE_CHECKING:
@@ -66,7 +67,7 @@ def demo(options: Namespace) -> None:
 
 def _demo_labels(limit_s: float) -> None:
     print(_INTRODUCTION, flush=True)
-    spare_the_daemon()
+    use_one_blas_thread()
     from threading import Event, Thread
 
     from streamd._support import liblsl
@@ -114,7 +115,7 @@ def _demo_labels(limit_s: float) -> None:
 
 def _demo_monitor(limit_s: float, port: int | None, has_model: bool) -> None:
     print(_MONITOR_INTRODUCTION, file=sys.stderr)
-    spare_the_daemon()
+    use_one_blas_thread()
     from streamd._support import liblsl
     from streamd.daemon.signals import catch_signals
     from streamd.emulators.wearer import Wearer, WornSensor

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from streamd.cli.arguments import Commands, add_command, add_json
+from streamd.cli.arguments import Commands, add_command, add_json, check_place
 from streamd.cli.printing import print_fields, print_json, print_table, printable
 from streamd.cli.reading import add_reading, for_model, read_files, read_takes
 from streamd.cli.train import add_recipe_changes, recipe_settings
@@ -73,7 +73,7 @@ def evaluate(options: Namespace) -> None:
     from streamd.training.channel_check import check_long_takes
     from streamd.training.takes import TakeSet, describe_pooling, in_unit_of, with_channels
 
-    _check_output(options.report, ".html", ".htm")
+    check_place(options.report, ".html", ".htm")
     if (options.by or options.folds) and not options.cross_validate:
         raise StreamdError("--by and --folds are for cross-validation; add --cross-validate.")
     model = load_model(options.model)
@@ -125,9 +125,9 @@ def compare(options: Namespace) -> None:
     from streamd.evaluation.comparison_formats import as_json
     from streamd.recipes.loading import load_recipe
 
-    _check_output(options.report, ".html", ".htm")
-    _check_output(options.plot, ".png", ".svg", ".pdf")
-    _check_output(options.csv, ".csv")
+    check_place(options.report, ".html", ".htm")
+    check_place(options.plot, ".png", ".svg", ".pdf")
+    check_place(options.csv, ".csv")
     _check_is_no_recording(options.csv)
     recipes = options.recipe or study.USUAL_RECIPES
     for recipe in recipes:  # A slip should not wait for the files to be read.
@@ -168,14 +168,6 @@ def _in_each_subjects_order(takes: list["Recording"], options: Namespace) -> lis
             take = for_model(take, first.spec, options) if options.channels else take
         ordered.append(take)
     return ordered
-
-
-def _check_output(path: Path | None, *suffixes: str) -> None:
-    """Before the work, which may take long."""
-    if path and path.suffix.lower() not in suffixes:
-        raise StreamdError(f"Cannot write {path}; end its name in {' or '.join(suffixes)}.")
-    if path and not path.parent.is_dir():
-        raise StreamdError(f"Cannot write {path}; choose a folder that exists.")
 
 
 def _check_is_no_recording(path: Path | None) -> None:

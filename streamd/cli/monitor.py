@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamd.cli.arguments import Commands, add_command, add_daemon_name, daemon_name
-from streamd.cli.calibrate import add_recipe, recipe_of, spare_the_daemon
+from streamd.cli.calibrate import add_recipe, recipe_of
 from streamd.cli.printing import printable
+from streamd.cli.run import use_one_blas_thread
 
 if TYPE_CHECKING:
     from streamd.monitor.backend import Monitor
@@ -37,7 +38,7 @@ def add_port(parser: ArgumentParser) -> None:
 
 def monitor(options: Namespace) -> None:
     """Serve a web page that shows a running daemon, and fits and tests its model."""
-    spare_the_daemon()
+    use_one_blas_thread()
     from streamd._support.user_folders import USER_FOLDERS
     from streamd.daemon.signals import catch_signals
     from streamd.monitor.backend import Monitor

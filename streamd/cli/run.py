@@ -113,6 +113,11 @@ def _add_outputs(parser: ArgumentParser) -> None:
     parser.add_argument("--log-level", choices=("debug", "info", "warning", "error"))
 
 
+def use_one_blas_thread() -> None:
+    """An idle BLAS pool spins on every core, and takes memory. Call this before importing NumPy."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def _config(options: Namespace) -> "Config":
     from streamd.daemon.config import Config, load_config
 
@@ -122,8 +127,7 @@ def _config(options: Namespace) -> "Config":
 
 @contextmanager
 def _service(options: Namespace, hangup_reloads: bool) -> Iterator[tuple["Config", "Requests"]]:
-    # No matrix here is large, and an idle BLAS pool spins and takes memory.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    use_one_blas_thread()
     # Each full collection during the imports takes some 70 ms of the start, and frees nothing.
     gc.set_threshold(*gc.get_threshold()[:2], _YOUNG_COLLECTIONS_TO_A_FULL_ONE)
     from streamd._support import liblsl

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from streamd.cli.arguments import Commands, add_command, add_json
+from streamd.cli.arguments import Commands, add_command, add_json, add_model_flags
 from streamd.cli.printing import print_fields, print_json
 from streamd.cli.reading import add_reading, read_takes, read_unlabelled
 from streamd.core.errors import StreamdError
@@ -58,24 +58,7 @@ def add_recipe_changes(parser: ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="change the recipe, as in --set context.before=3",
     )
-    parser.add_argument(
-        "--joint",
-        action="append",
-        default=[],
-        metavar="NAME=POSITIVE[,NEGATIVE]",
-        help="the classes that drive a joint, as in wrist=flexion,extension; once for each joint",
-    )
-    parser.add_argument(
-        "--signal",
-        choices=("raw", "envelope"),
-        help="envelope, if the electrodes rectify and smooth by themselves (default: raw)",
-    )
-    parser.add_argument("--rest-class", metavar="NAME", help="if it is not called rest")
-    parser.add_argument(
-        "--layout",
-        choices=("ring", "any"),
-        help="ring: the channels go round the arm in order, so tolerate a turned armband or socket",
-    )
+    add_model_flags(parser)
 
 
 def recipe_settings(options: Namespace) -> dict[str, object]:

@@ -15,6 +15,11 @@ class _Action(msgspec.Struct, tag_field="action", forbid_unknown_fields=True):
     pass
 
 
+class OnRunningModel(_Action, kw_only=True):
+    model_hash: str | None = None
+    """Of the model that the page named."""
+
+
 class DaemonCommand(_Action, tag="tell"):
     command: Literal["hold", "release", "back"]
     hold_id: str | None = None
@@ -44,37 +49,28 @@ class Calibrate(_Action, tag="calibrate"):
     is_envelope: bool = False
 
 
-class UpdateModel(_Action, tag="update"):
+class UpdateModel(OnRunningModel, tag="update"):
     name: str
     pace: Pace = USUAL_PACE
-    model_hash: str | None = None
-    """Of the model that the page named."""
 
 
-class TuneSpeeds(_Action, tag="tune"):
+class TuneSpeeds(OnRunningModel, tag="tune"):
     factors: dict[str, float]
     """By movement, as multiples of the speed in training."""
-    model_hash: str | None = None
-    """Of the model that the page named."""
 
 
-class ChangeAdaptation(_Action, tag="adapt"):
+class ChangeAdaptation(OnRunningModel, tag="adapt"):
     change: Literal["pause", "resume", "reset", "undo"]
     day: date | None = None
     """For an undo: the day to whose end the model returns."""
-    model_hash: str | None = None
-    """Of the model that the page named."""
 
 
-class SaveAdapted(_Action, tag="save-adapted"):
-    model_hash: str | None = None
-    """Of the model that the page named."""
+class SaveAdapted(OnRunningModel, tag="save-adapted"):
+    pass
 
 
-class MoveThresholds(_Action, tag="thresholds"):
+class MoveThresholds(OnRunningModel, tag="thresholds"):
     sites: tuple[Thresholds, ...]
-    model_hash: str | None = None
-    """Of the model that the page named."""
 
 
 class ResumeCalibration(_Action, tag="resume"):
@@ -85,16 +81,12 @@ class DiscardCalibration(_Action, tag="discard"):
     name: str
 
 
-class RunMotionTest(_Action, tag="test"):
+class RunMotionTest(OnRunningModel, tag="test"):
     rules: Rules = Rules()
-    model_hash: str | None = None
-    """Of the model that the page named."""
 
 
-class RunTargetTest(_Action, tag="targets"):
+class RunTargetTest(OnRunningModel, tag="targets"):
     rules: TargetRules = TargetRules()
-    model_hash: str | None = None
-    """Of the model that the page named."""
 
 
 class CueCommand(_Action, tag="order"):

@@ -12,8 +12,10 @@ from streamd._support.runtime import MAX_SWAPPED_BYTES, NotStoredError
 from streamd.calibration.adapted_model import as_worn
 from streamd.calibration.folder import TakeFolder
 from streamd.calibration.joint_plans import movements_to_cue, signal_of
+from streamd.calibration.motion_test import MotionTest
 from streamd.calibration.plan import Plan, find_rest
-from streamd.calibration.saved_result import Parent, save_adapted, save_tuned
+from streamd.calibration.saved_result import Parent, save_adapted, save_tuned, update_plan
+from streamd.calibration.target_test import TargetTest
 from streamd.client.requests import request, use_model
 from streamd.core.channel_matching import require_fit
 from streamd.core.errors import MismatchError, StreamdError
@@ -28,7 +30,6 @@ from streamd.monitor.demo import Demonstration
 from streamd.monitor.fitting_runner import FittingRunner
 from streamd.monitor.frame import Frame
 from streamd.monitor.model_folder import ModelFolder
-from streamd.recipes.cues import Pace
 
 
 class Monitor:
@@ -62,33 +63,37 @@ class Monitor:
                 self._use(self.models.model(name))
             case actions.Calibrate():
                 self._begin(action.name, self._plan(action), action.wearer.strip())
-            case actions.UpdateModel(name, pace, model_hash):
-                self._update(name, pace, self._running_model(model_hash))
-            case actions.TuneSpeeds(factors, model_hash):
-                self._tune(self._running_model(model_hash), factors)
-            case actions.ChangeAdaptation(change, day, model_hash):
-                self._running_model(model_hash)
-                request(self._name, f"{change}-adaptation", day=day and day.isoformat())
-            case actions.SaveAdapted(model_hash):
-                self._save_adapted(self._running_model(model_hash))
-            case actions.MoveThresholds(sites, model_hash):
-                self._move_thresholds(self._running_model(model_hash), sites)
+            case actions.OnRunningModel():
+                self._perform_on(self._running_model(action.model_hash), action)
             case actions.ResumeCalibration(name):
                 self.fitting.calibrate(name, lambda: TakeFolder(self.models.unfinished_takes(name)))
             case actions.DiscardCalibration(name):
                 self.fitting.discard(name)
-            case actions.RunMotionTest(rules, model_hash):
-                model = self._running_model(model_hash)
-                self.fitting.test(model, rules, self._wearer_of(model))
-            case actions.RunTargetTest(target_rules, model_hash):
-                model = self._running_model(model_hash)
-                self.fitting.test_targets(model, target_rules, self._wearer_of(model))
             case actions.CueCommand(word):
                 self.fitting.order(word)
             case actions.DemoSwitch(switch):
                 if self._demo is None:
                     raise StreamdError("Only the demonstration has switches.")
                 self._demo.flip(switch)
+
+    def _perform_on(self, model: Model, action: actions.OnRunningModel) -> None:
+        result = self.models.calibrations().get(model.digest)
+        wearer = result.wearer if result else None
+        match action:
+            case actions.UpdateModel(name, pace):
+                self._begin(name, update_plan(model, result, pace), wearer, model)
+            case actions.TuneSpeeds(factors):
+                self._tune(model, factors)
+            case actions.ChangeAdaptation(change, day):
+                request(self._name, f"{change}-adaptation", day=day and day.isoformat())
+            case actions.SaveAdapted():
+                self._save_adapted(model)
+            case actions.MoveThresholds(sites):
+                self._move_thresholds(model, sites)
+            case actions.RunMotionTest(rules):
+                self.fitting.test(MotionTest(model, rules), wearer)
+            case actions.RunTargetTest(target_rules):
+                self.fitting.test(TargetTest(model, target_rules), wearer)
 
     def _plan(self, asked: actions.Calibrate) -> Plan:
         joints = tuple(filter(None, map(str.strip, asked.joints.split(";"))))
@@ -110,22 +115,6 @@ class Monitor:
             joints,
             signal_of(recipe, "envelope" if asked.is_envelope else None),
         )
-
-    def _update(self, name: str, pace: Pace, model: Model) -> None:
-        """Without a result to say otherwise, the movements may differ in strength alone."""
-        result, recipe = self.models.calibrations().get(model.digest), model.training.recipe_name
-        effort = result.plan.effort if result else "steady"
-        plan = Plan(
-            model.classes,
-            model.rest_class,
-            1,
-            (),
-            pace,
-            recipe,
-            effort=effort,
-            signal=model.front_end.signal,
-        )
-        self._begin(name, plan, self._wearer_of(model), model)
 
     def _tune(self, model: Model, factors: dict[str, float]) -> None:
         tuned = with_speed_factors(model, factors)
@@ -200,10 +189,6 @@ class Monitor:
                 "The running model has just been changed; check its name, and start again."
             )
         return model
-
-    def _wearer_of(self, model: Model) -> str | None:
-        calibration = self.models.calibrations().get(model.digest)
-        return calibration.wearer if calibration else None
 
 
 def _explain_misfit(model: Model, path: Path, sensor: StreamSpec) -> None:

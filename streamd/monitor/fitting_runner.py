@@ -9,22 +9,21 @@ from typing import Literal
 
 from msgspec.structs import replace
 
-from streamd.calibration import motion_test
 from streamd.calibration.cues import Cue, Phase
 from streamd.calibration.feeds import DaemonFeed, collect
 from streamd.calibration.folder import TakeFolder, has_takes, move_aside
+from streamd.calibration.motion_test import MotionTest
 from streamd.calibration.outcome import fit
 from streamd.calibration.saved_result import save_with_result
 from streamd.calibration.session import Session
 from streamd.calibration.target_results import save_log
-from streamd.calibration.target_rules import TargetRules
 from streamd.calibration.target_test import Scene, TargetTest
 from streamd.core.errors import RunError, StreamdError, reason
 from streamd.core.readout import Readout
 from streamd.model import Model
 from streamd.monitor.daemon_watcher import DaemonWatcher
 from streamd.monitor.frame import Activity
-from streamd.monitor.model_folder import TARGET_TEST, ModelFolder
+from streamd.monitor.model_folder import MOTION_TEST, TARGET_TEST, ModelFolder
 
 # With no page drawing for this long, the wearer cannot be following the cues.
 UNSEEN_S = 3.0
@@ -89,22 +88,13 @@ class FittingRunner:
             if self.activity and (self.activity.kind, self.activity.name) == ("calibration", name):
                 self.activity = None
 
-    def test(self, model: Model, rules: motion_test.Rules, wearer: str | None) -> None:
+    def test(self, test: MotionTest | TargetTest, wearer: str | None) -> None:
         with self._starting:
             self._check_idle()
-            test = motion_test.MotionTest(model, rules)
-            feed = DaemonFeed(self._watcher.name, "the Motion Test")
-            about = Activity("test", self._watcher.model_name, model.rest_class, "cueing")
-            self._start(about, test.cue, feed, lambda: self._test(test, model, feed, wearer))
-
-    def test_targets(self, model: Model, rules: TargetRules, wearer: str | None) -> None:
-        with self._starting:
-            self._check_idle()
-            test = TargetTest(model, rules)
-            name = "the TAC test" if rules.test == "tac" else "the Fitts test"
-            feed = DaemonFeed(self._watcher.name, name)
-            about = Activity("targets", self._watcher.model_name, model.rest_class, "cueing")
-            self._start(about, test.cue, feed, lambda: self._steer(test, model, feed, wearer))
+            feed = DaemonFeed(self._watcher.name, test.title)
+            kind: Literal["test", "targets"] = "test" if isinstance(test, MotionTest) else "targets"
+            about = Activity(kind, self._watcher.model_name, test.model.rest_class, "cueing")
+            self._start(about, test.cue, feed, lambda: self._test(test, feed, wearer))
 
     def _check_idle(self) -> None:
         if self.activity and self.activity.stage in ("cueing", "training"):
@@ -160,41 +150,31 @@ class FittingRunner:
         saved = save_with_result(model, report, folder, self._models.model(name))
         self._about = replace(self._about, report=report, calibration=saved, hash=model.digest)
 
-    def _test(
-        self, test: motion_test.MotionTest, model: Model, feed: DaemonFeed, wearer: str | None
-    ) -> None:
-        path = self._models.new_test_file()
+    def _test(self, test: MotionTest | TargetTest, feed: DaemonFeed, wearer: str | None) -> None:
+        about, saved_trials = self._about, 0
+        path = self._models.new_test_file(MOTION_TEST if about.kind == "test" else TARGET_TEST)
 
-        def show() -> None:
-            test.faults.add(self._watcher.electrodes())
-            saved = self._about.result
-            if len(test.trials) > (len(saved.trials) if saved else 0):
-                # After every trial, so that no way of ending loses one.
-                result = test.result(self._about.name, wearer)
-                self._about = replace(self._about, result=result)
-                result.save(path)
-                self._about = replace(self._about, file=path.name)
-            self._show(replace(self._about, result=None), test.cue)
-
-        motion_test.conduct(test, model, feed, show)
-        feed.release()
-
-    def _steer(self, test: TargetTest, model: Model, feed: DaemonFeed, wearer: str | None) -> None:
-        path = self._models.new_test_file(TARGET_TEST)
-
-        def show() -> None:
-            test.faults.add(self._watcher.electrodes())
-            saved = self._about.target_result
-            if len(test.trials) > (len(saved.trials) if saved else 0):
-                result = test.result(self._about.name, wearer)
-                self._about = replace(self._about, target_result=result)
+        def save() -> None:
+            result = test.result(about.name, wearer)
+            field = "result" if about.kind == "test" else "target_result"
+            self._about = replace(self._about, **{field: result})
+            if isinstance(test, TargetTest):
                 save_log(test.log, path)
-                result.save(path)
-                self._about = replace(self._about, file=path.name)
-            self._show(replace(self._about, target_result=None, scene=test.scene), test.cue)
-            self._on_scene(model, test.scene, self._watcher.readout)
+            result.save(path)
+            self._about = replace(self._about, file=path.name)
 
-        motion_test.conduct(test, model, feed, show)
+        def show() -> None:
+            nonlocal saved_trials
+            test.faults.add(self._watcher.electrodes())
+            if len(test.trials) > saved_trials:  # So that no way of ending loses a trial.
+                saved_trials = len(test.trials)
+                save()
+            scene = test.scene if isinstance(test, TargetTest) else None
+            self._show(replace(about, scene=scene, file=self._about.file), test.cue)
+            if scene:
+                self._on_scene(test.model, scene, self._watcher.readout)
+
+        test.conduct(feed, show)
         feed.release()
 
     def _show(self, about: Activity, cue: Cue) -> str | None:

@@ -22,9 +22,6 @@ class UnfinishedCalibration(Struct, frozen=True):
 
 
 class SavedTest(Struct, frozen=True):
-    finished: str
-    model: str | None
-    overall: motion_test.Summary
     file: str
     result: motion_test.Result
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Literal, TypeVar, cast
 
 from streamd._support.documents import Document
+from streamd._support.files import make_folder
 from streamd.calibration import folder as takes
 from streamd.calibration import motion_test, saved_result
 from streamd.calibration.saved_result import CalibrationResult
@@ -25,8 +26,8 @@ from streamd.monitor.listing import (
     UnfinishedCalibration,
 )
 
-_MODEL, _TEST = ".model", "motion-test-"
-TARGET_TEST = "target-test-"
+_MODEL = ".model"
+MOTION_TEST, TARGET_TEST = "motion-test-", "target-test-"
 _NAME = re.compile(r"[^./\\][^/\\]*")
 _MAX_NAME_BYTES = 240  # With its longest ending, that is within the 255 of a file's name.
 _DERIVED = re.compile(r"( (tuned|adapted)( \d+)?)?(\.model)?$")
@@ -38,12 +39,7 @@ D = TypeVar("D", bound=Document)
 
 class ModelFolder:
     def __init__(self, path: Path) -> None:
-        try:
-            path.mkdir(mode=0o700, parents=True, exist_ok=True)
-        except OSError as error:
-            raise StreamdError(
-                f"Cannot make the folder {path} ({reason(error)}); choose another with --models."
-            ) from error
+        make_folder(path, "choose another with --models")
         self.path = path.absolute()
 
     def model(self, name: str) -> Path:
@@ -61,7 +57,7 @@ class ModelFolder:
             raise StreamdError(f"“{name}” is finished already; begin a new calibration.")
         return self.takes(name)
 
-    def new_test_file(self, prefix: str = _TEST) -> Path:
+    def new_test_file(self, prefix: str) -> Path:
         stem = prefix + time.strftime("%Y%m%d-%H%M%S")
         paths = (self.path / f"{stem}{f'_{n}' if n else ''}.json" for n in count())
         return next(path for path in paths if not os.path.lexists(path))
@@ -118,11 +114,8 @@ class ModelFolder:
                 )
         elif path.name.endswith(saved_result.SUFFIX):
             _load(CalibrationResult, path)  # A damaged one may have had a warning in it.
-        elif name.startswith(_TEST) and path.suffix == ".json":
-            test = _load(motion_test.Result, path)
-            listing.results.append(
-                SavedTest(test.finished, test.model_name, test.overall, _as_text(path.name), test)
-            )
+        elif name.startswith(MOTION_TEST) and path.suffix == ".json":
+            listing.results.append(SavedTest(_as_text(path.name), _load(motion_test.Result, path)))
         elif name.startswith(TARGET_TEST) and path.suffix == ".json":
             result = _load(TargetResult, path)
             listing.target_results.append(SavedTargetTest(_as_text(path.name), result))

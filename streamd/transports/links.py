@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from threading import Thread
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import serial
 
@@ -24,6 +24,8 @@ else:
     import termios
 
     _TerminalError = termios.error
+
+T = TypeVar("T")
 
 OPEN_TIMEOUT_S = 10.0
 MAC_ADDRESS = re.compile(r"([0-9A-Fa-f]{2}[:-]){5}[0-9A-Fa-f]{2}")
@@ -214,6 +216,17 @@ class Dialler:
         self._address, self._device = address, device
         self._open = open_link or _opener(address, device)
         self._attempt: Future[Link] | None = None
+
+    def connect(self, begin: Callable[[Link], T]) -> T:
+        """What `begin` makes of a new link, which is closed if that fails."""
+        link = self.dial()
+        try:
+            return begin(link)
+        except BaseException as error:
+            link.close()
+            if isinstance(error, OSError):
+                raise self._device.lost(self._address, error) from error
+            raise
 
     def dial(self, timeout_s: float = OPEN_TIMEOUT_S) -> Link:
         # An attempt that hangs is waited for again, so that threads do not pile up.

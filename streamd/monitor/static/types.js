@@ -19,9 +19,6 @@
 
 /**
  * @typedef {Object} SavedTest
- * @property {string} finished
- * @property {string | null} model
- * @property {Summary} overall
  * @property {string} file
  * @property {Result} result
  */
@@ -45,9 +42,9 @@
  * @typedef {Object} Frame
  * @property {string} name
  * @property {Alert} alert
- * @property {DaemonStatus | null} daemon
+ * @property {DaemonView | null} daemon
  * @property {Command | null} command
- * @property {Array<ElectrodeRow>} electrodes
+ * @property {Array<Electrode>} electrodes
  * @property {History | null} history
  * @property {Traces | null} traces
  * @property {Activity | null} activity
@@ -68,7 +65,7 @@
  * @property {string | null} rest_class
  * @property {"cueing" | "done" | "failed" | "training"} stage
  * @property {Cue | null} [cue]
- * @property {Array<ElectrodeRow> | null} [electrodes]
+ * @property {Array<Electrode> | null} [electrodes]
  * @property {boolean | null} [is_ready]
  * @property {boolean | null} [can_accept]
  * @property {Report | null} [report]
@@ -345,13 +342,13 @@
  */
 
 /**
- * @typedef {Object} ElectrodeRow
+ * @typedef {Object} Electrode
  * @property {string} name
  * @property {number} level
- * @property {number} hum
  * @property {string} unit
  * @property {number} bar
  * @property {string | null} fault
+ * @property {string | null} remedy
  * @property {string | null} complaint
  */
 
@@ -369,7 +366,7 @@
  */
 
 /**
- * @typedef {Object} DaemonStatus
+ * @typedef {Object} DaemonView
  * @property {string} name
  * @property {string} version
  * @property {number} pid
@@ -381,19 +378,20 @@
  * @property {string | null} back_to
  * @property {Array<string>} holds
  * @property {string | null} hold_id
+ * @property {AdaptationStatus | null} adaptation
  * @property {number} viewers
  * @property {string} state
  * @property {string} label
+ * @property {string | null} active_joint
  * @property {boolean} connected
  * @property {string | null} device
  * @property {string | null} problem
  * @property {Array<ChannelFault>} channel_faults
  * @property {Array<string>} left_out
  * @property {Battery | null} battery
- * @property {Record<string, number>} counts
+ * @property {Counts} counts
  * @property {Record<string, number> | null} latency_ms
  * @property {Array<Sink>} sinks
- * @property {AdaptationStatus | null} adaptation
  * @property {string | null} rest_class
  * @property {Record<string, number>} speed_factors
  * @property {Array<JointView>} joints
@@ -452,6 +450,7 @@
  * @property {string | null} name
  * @property {string} hash
  * @property {Array<string>} classes
+ * @property {Array<string>} joints
  * @property {number} delay_ms
  */
 
@@ -461,6 +460,19 @@
  * @property {string} title
  * @property {string} text
  * @property {string} detail
+ */
+
+/**
+ * @typedef {Object} Counts
+ * @property {number} samples
+ * @property {number} decisions
+ * @property {number} lost_samples
+ * @property {number} stale_samples
+ * @property {number} bridged_samples
+ * @property {number} long_gaps
+ * @property {number} timeouts
+ * @property {number} swaps
+ * @property {number} reconnections
  */
 
 export {};

@@ -77,12 +77,7 @@ class HandOutput:
         self._dialler = Dialler(address, self.device)
 
     def connect(self, outputs: OutputSpec) -> "HandLink":
-        link = self._dialler.dial()
-        try:
-            return HandLink(self, link, outputs)
-        except BaseException:
-            link.close()
-            raise
+        return self._dialler.connect(lambda link: HandLink(self, link, outputs))
 
 
 class HandLink(PacedLink):

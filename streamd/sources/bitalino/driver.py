@@ -5,7 +5,7 @@ import time
 from streamd._support.device_profiles import load_profile
 from streamd._support.uris import UriQuery
 from streamd.core.channel_matching import match_channels
-from streamd.core.errors import MismatchError, SourceError, StreamdError
+from streamd.core.errors import MismatchError, SourceError
 from streamd.core.status import Battery
 from streamd.core.stream import Chunk, StreamSpec, count_channels, find_channels, split_names
 from streamd.sources.bitalino import commands
@@ -71,15 +71,7 @@ class BitalinoSource:
         self._dialler = dialler
 
     def connect(self) -> "BitalinoConnection":
-        link = self._dialler.dial()
-        try:
-            return BitalinoConnection(link, self)
-        except OSError as error:
-            link.close()
-            raise commands.BITALINO.lost(self.address, error) from error
-        except StreamdError:
-            link.close()
-            raise
+        return self._dialler.connect(lambda link: BitalinoConnection(link, self))
 
 
 class BitalinoConnection:

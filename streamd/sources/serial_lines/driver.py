@@ -64,14 +64,7 @@ class SerialSource:
         self._dialler = Dialler(address, replace(_BOARD, baud=options.baud))
 
     def connect(self) -> "SerialConnection":
-        link = self._dialler.dial()
-        try:
-            return self._begin(link)
-        except BaseException as error:
-            link.close()
-            if isinstance(error, OSError):
-                raise _BOARD.lost(self._address, error) from error
-            raise
+        return self._dialler.connect(self._begin)
 
     def _begin(self, link: Link) -> "SerialConnection":
         lines = Splitter(b"\n")

@@ -89,7 +89,8 @@ function modelRow({ name, hash, time, calibration }, daemon, offer) {
 }
 
 /** @param {import("../types.js").SavedTest} test */
-function testRow({ finished, model, overall, file, result }) {
+function testRow({ file, result }) {
+  const { finished, model_name: model, overall } = result;
   const open = button("Open", file, () => reopen({ kind: "test", stage: "done", name: model, result, file }));
   return [described(modelName(model), moment(finished)), trialCount(result), ...scores(overall), open];
 }
