@@ -118,8 +118,8 @@ def test_an_earlier_day_can_be_returned_to(model, cycle, tmp_path, monkeypatch):
         holds[day] = Wearing(model, tmp_path).wear(cycle).close()
     assert 0 < holds[1] < holds[2] < holds[3]
     wearing = Wearing(model, tmp_path)
-    days = wearing.adaptation.describe()["days"]
-    assert [day["can_go_back"] for day in days] == [True, True, False]
+    days = wearing.adaptation.describe().days
+    assert [day.can_go_back for day in days] == [True, True, False]
     wearing.adaptation.go_back(None)
     assert wearing.holds == holds[2]
     wearing.adaptation.reset()
@@ -151,19 +151,19 @@ def test_a_folder_that_cannot_be_written_is_reported(model, cycle, tmp_path):
         with pytest.raises(StreamdError, match="will not last"):
             command()
     wearing.wear(cycle).close()
-    assert "will not last" in wearing.adaptation.describe()["problem"]
+    assert "will not last" in wearing.adaptation.describe().problem
 
 
 def test_it_says_when_it_is_lost(model, cycle, caplog):
     wearing = Wearing(model, None)
-    assert wearing.adaptation.describe()["verdict"] == "unknown"
-    assert wearing.wear(np.tile(cycle, (16, 1))).adaptation.describe()["verdict"] == "good"
+    assert wearing.adaptation.describe().verdict == "unknown"
+    assert wearing.wear(np.tile(cycle, (16, 1))).adaptation.describe().verdict == "good"
     moved = perform([("rest", 1, 1), ("untrained", 9, 1)], seed=2).samples
     with caplog.at_level(logging.WARNING):
         about = wearing.wear(np.tile(moved, (8, 1))).adaptation.describe()
     wearing.close()
-    assert about["verdict"] == "lost"
-    assert "recalibrate now" in about["advice"]
+    assert about.verdict == "lost"
+    assert "recalibrate now" in about.advice
     assert caplog.text.count("recalibrate now") == 1
 
 
