@@ -79,8 +79,6 @@ def evaluate(options: Namespace) -> None:
     model = load_model(options.model)
     with logged_findings() as findings:
         takes = with_channels(read_takes(options, model.spec), model.spec, findings)
-        if model.signal == "raw":
-            check_long_takes(takes, model.spec, findings)
     takes = targets.for_model(model, takes)
     basis = f"Scored on {len(takes)} take{'s' * (len(takes) > 1)}."
     if options.cross_validate:
@@ -105,6 +103,9 @@ def evaluate(options: Namespace) -> None:
             basis += "if they are the same, the figures flatter it, so use --cross-validate."
     if pooling := describe_pooling(takes):
         basis += f" {pooling}"
+    if model.signal == "raw":  # Only now, so that a mistake gets its one sentence alone.
+        with logged_findings() as findings:
+            check_long_takes(takes, model.spec, findings)
     if options.report:
         from streamd.evaluation.report import write_report
 

@@ -9,7 +9,7 @@ from scipy import signal
 from streamd import Pipeline, StreamdError, load_model
 from streamd.calibration.cues import Phase
 from streamd.calibration.folder import TakeFolder
-from streamd.calibration.joint_plans import movements_to_cue, usual_course
+from streamd.calibration.joint_plans import movements_to_cue
 from streamd.calibration.outcome import fit
 from streamd.calibration.plan import Plan
 from streamd.calibration.saved_result import CalibrationResult, Parent, save_tuned
@@ -17,6 +17,7 @@ from streamd.cli.cueing import Terminal
 from streamd.core.readout import Thresholds
 from streamd.emulators.wearer import Wearer
 from streamd.model.tuning import with_thresholds
+from streamd.recipes.loading import load_recipe
 from tests.support import assert_one_sentence
 from tests.support.sitting import GUIDED, Sitting
 
@@ -25,7 +26,7 @@ SMOOTHING = signal.butter(1, 4, fs=1000, output="sos")
 
 
 def two_site_plan():
-    repetitions, pace, effort = usual_course("two-site")
+    repetitions, pace, effort = load_recipe("two-site").decoder.cueing
     classes = ("rest", *movements_to_cue("two-site", JOINTS))
     return Plan(classes, "rest", repetitions, (), pace, "two-site", None, effort, 0, JOINTS)
 

@@ -101,7 +101,8 @@ def test_the_daemon_never_imports_scikit_learn(folder, processes):
     arguments = ["replay", "two.npz", "--channels", 1, "--model", "fist-mlp", "--speed", "max"]
     status, _, log = processes.start(sys.executable, "-c", LIST_MODULES, *arguments).finish()
     assert (status, "numba" in log.split()) == (0, True)
-    assert not {"sklearn", "scipy.linalg", "scipy.signal", "aiohttp"} & set(log.split())
+    heavy = {"sklearn", "scipy.linalg", "scipy.signal", "aiohttp", "rich", "prometheus_client"}
+    assert not heavy & set(log.split())
 
 
 def test_without_liblsl_the_remedy_is_named_and_the_rest_works(folder, processes):
