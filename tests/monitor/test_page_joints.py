@@ -8,9 +8,9 @@ import pytest
 from playwright.sync_api import expect
 
 import streamd
-from streamd.calibration.joint_plans import usual_course
 from streamd.core.readout import Readout, Thresholds
 from streamd.emulators.wearer import Wearer
+from streamd.recipes.loading import load_recipe
 from tests.support import ROOT, wait_for
 from tests.support.page import button, shows
 
@@ -71,7 +71,7 @@ def test_the_form_begins_with_the_terminal_s_defaults(page, daemon):
     page.click("#tab-calibrate")
     for control, recipe in (("two-site", "two-site"), ("classes", "wearable")):
         page.select_option("[name=control]", control)
-        repetitions, pace, _ = usual_course(recipe)
+        repetitions, pace, _ = load_recipe(recipe).decoder.cueing
         names = ("check_s", "countdown_s", "hold_s", "release_s")
         usual = {name: getattr(pace, name) for name in names} | {"repetitions": repetitions}
         for name, value in usual.items():

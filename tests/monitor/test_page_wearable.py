@@ -15,7 +15,7 @@ from streamd.calibration.saved_result import CalibrationResult
 from streamd.core.decision import State
 from streamd.emulators.wearer import RATE_HZ, Wearer, WornSensor
 from streamd.model.tuning import speed_factors
-from streamd.monitor import recent_interference
+from streamd.monitor import electrode_health
 from streamd.monitor.demo import follow_cue
 from streamd.quality.faults import Fault
 from tests.support import wait_for
@@ -87,7 +87,7 @@ def test_each_kind_of_interference_is_named_with_its_remedy(
             shows(page, "#messages", re.compile(f"A2: {fault.words}[a-z ]*; {fault.remedy}"))
             shows(page, "#electrodes", fault.words)
         wearer.disturb = None
-        monkeypatch.setattr(recent_interference, "SHOWN_S", 0.1)
+        monkeypatch.setattr(electrode_health, "SHOWN_S", 0.1)
         shows(page, "#alert.ok", "Running")
 
 
