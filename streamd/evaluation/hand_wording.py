@@ -16,7 +16,7 @@ _SLOW_DELAY_MS = 300
 _MOSTLY_FAULTY = 0.25
 
 
-def hand_figures(scores: HandScores) -> list[tuple[str, str]]:
+def hand_figures(scores: Scores | HandScores) -> list[tuple[str, str]]:
     """A name and a phrase for each figure that the takes allow."""
     figures = list(_contraction_figures(scores))
     for name, share, during in (
@@ -29,7 +29,7 @@ def hand_figures(scores: HandScores) -> list[tuple[str, str]]:
     return figures or [("Contractions", "none that the model could decide on")]
 
 
-def _contraction_figures(scores: HandScores) -> Iterator[tuple[str, str]]:
+def _contraction_figures(scores: Scores | HandScores) -> Iterator[tuple[str, str]]:
     if not (count := scores.contractions):
         return
 
@@ -54,7 +54,7 @@ def _contraction_figures(scores: HandScores) -> Iterator[tuple[str, str]]:
         yield "Worst", worst
 
 
-def movement_table(scores: HandScores) -> tuple[list[str], list[list[object]]]:
+def movement_table(scores: Scores | HandScores) -> tuple[list[str], list[list[object]]]:
     header = ["movement", "contractions", "right", "wrong", "spoiled", "broken"]
     return [*header, "starts ms", "stops ms"], [
         [

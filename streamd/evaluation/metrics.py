@@ -13,7 +13,7 @@ from streamd.core.errors import StreamdError
 from streamd.core.findings import logged_findings
 from streamd.evaluation.class_scores import ClassScores
 from streamd.evaluation.contractions import Scoring
-from streamd.evaluation.hand import HandScores, mean_of, median_of, score_hand
+from streamd.evaluation.hand import MovementScores, mean_of, median_of, score_hand
 from streamd.evaluation.joints import JointScores, score_joints
 from streamd.evaluation.traces import STOPPED, Trace, trace
 from streamd.model import Model
@@ -31,7 +31,7 @@ _CONFIDENCE_BINS = 10
 
 
 @dataclass(frozen=True)
-class Scores(HandScores):
+class Scores:
     """What `evaluate` measured. The attributes are the keys of `streamd evaluate --json`.
 
     Shares run from 0 to 1. A figure is None where the takes hold nothing to measure it on.
@@ -108,6 +108,20 @@ class Scores(HandScores):
     missed_onsets: int
     calibration_error: float
     untrained: tuple[str, ...]
+    right: float | None = None
+    wrong: float | None = None
+    contractions: int = 0
+    spoiled: float | None = None
+    broken: float | None = None
+    missed_contractions: int = 0
+    onset_ms: float | None = None
+    stop_ms: float | None = None
+    rest_moves: float | None = None
+    untrained_moves: float | None = None
+    ignored_moves: float | None = None
+    worst_movement: str | None = None
+    worst_right: float | None = None
+    per_movement: tuple[MovementScores, ...] = ()
     r2: float | None = None
     rmse: float | None = None
     per_joint: tuple[JointScores, ...] = ()
