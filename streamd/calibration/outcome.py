@@ -107,7 +107,7 @@ def _hand_cautions(hand: HandScores) -> Iterator[str]:
     if hand.worst_right is not None and hand.worst_right < _MIN_RIGHT:
         yield (
             f"The hand would follow “{hand.worst_movement}” for only {hand.worst_right:.0%} of a "
-            "hold; calibrate again, and make it the same way each time."
+            "steady phase; calibrate again, and make it the same way each time."
         )
     if hand.ignored_moves is not None and hand.ignored_moves > _MAX_IGNORED_MOVES:
         yield (

@@ -23,9 +23,9 @@ CSV_COLUMNS = (
     *(*HAND_FIGURES, "worst_movement"),
 )
 _HAND_LEGEND = (
-    "Right and wrong are the shares of a hold with the intended movement and with another. A "
-    "contraction is spoiled if it makes another movement at any point, and broken if under 90% of "
-    "its hold is right. Times run from the signal's own rise and fall."
+    "Right and wrong are the shares of the steady phase with the intended movement and with "
+    "another. A contraction is spoiled if it makes another movement at any point, and broken if "
+    "under 90% of its steady phase is right. Times run from the signal's own rise and fall."
 )
 
 

@@ -37,10 +37,10 @@ def _contraction_figures(scores: Scores | HandScores) -> Iterator[tuple[str, str
         noun = "contraction" if count == 1 else "contractions"
         return f"{round((share or 0) * count)} of {count} {noun} ({share:.0%})"
 
-    yield "Right", f"the intended movement for {percent(scores.right)} of a hold"
-    yield "Wrong", f"another movement for {percent(scores.wrong)} of a hold"
+    yield "Right", f"the intended movement for {percent(scores.right)} of the steady phase"
+    yield "Wrong", f"another movement for {percent(scores.wrong)} of the steady phase"
     yield "Spoiled", f"{some(scores.spoiled)} made another movement at some point"
-    yield "Broken", f"{some(scores.broken)} had under {UNBROKEN_SHARE:.0%} of the hold right"
+    yield "Broken", f"{some(scores.broken)} had a steady phase under {UNBROKEN_SHARE:.0%} right"
     if scores.missed_contractions:
         yield "Missed", f"{some(scores.missed_contractions / count)} never made the movement"
     for name, time_ms, edge in (
@@ -50,8 +50,8 @@ def _contraction_figures(scores: Scores | HandScores) -> Iterator[tuple[str, str
         untimed = f"not timed; that needs the hand to follow a signal that clearly {edge}"
         yield name, untimed if time_ms is None else f"{time_ms:.0f} ms after the signal {edge}"
     if len(scores.per_movement) > 1 and scores.worst_right != 1:
-        worst = f"“{scores.worst_movement}”, right for {percent(scores.worst_right)} of a hold"
-        yield "Worst", worst
+        right = percent(scores.worst_right)
+        yield "Worst", f"“{scores.worst_movement}”, right for {right} of the steady phase"
 
 
 def movement_table(scores: Scores | HandScores) -> tuple[list[str], list[list[object]]]:
@@ -83,7 +83,7 @@ def _on_movements(scores: Scores) -> Iterator[str]:
         )
     if (scores.broken or 0) > _MANY_BROKEN:
         yield (
-            "Many holds are interrupted. Train on gentle and firm efforts, and in the arm "
+            "Many movements are interrupted. Train on gentle and firm efforts, and in the arm "
             "positions that will be used."
         )
     if scores.worst_right is not None and scores.worst_right < _POOR_RIGHT:

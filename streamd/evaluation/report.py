@@ -58,8 +58,8 @@ def _hand(scores: Scores) -> str:
     section += bullets(hand_advice(scores))
     if not scores.per_movement:
         return section
-    return f"""{section}<p>A contraction runs from its cue until after its release, and its hold is
-the labelled part. Times are medians, and leave out the wearer's reaction to the cue.</p>
+    return f"""{section}<p>A contraction runs from its cue until after its release, and its steady
+phase is the labelled part. Times are medians, and leave out the wearer's reaction to the cue.</p>
 {table(*movement_table(scores))}"""
 
 

@@ -11,9 +11,9 @@ const some = (share, count) => `${Math.round(share * count)} of ${count}`;
 export function handFigures(hand) {
   if (!hand.contractions) return [];
   const tiles = figures(
-    [percent(hand.right), "of a hold moves the hand as intended"],
+    [percent(hand.right), "of the steady phase moves the hand as intended"],
     [some(hand.spoiled, hand.contractions), "contractions spoiled by another movement"],
-    [some(hand.broken, hand.contractions), "contractions broken: under 90% of the hold right"],
+    [some(hand.broken, hand.contractions), "contractions broken: under 90% of the steady phase right"],
     [milliseconds(hand.onset_ms), "to start, once the signal rises"],
     [milliseconds(hand.stop_ms), "to stop, once it falls"],
     hand.ignored_moves === null
@@ -32,7 +32,7 @@ export function movementTable({ per_movement: movements, worst_movement: worst, 
   ]);
   const table = fillTable(element("table", "movements"), ["Movement", "Right", "Wrong", "Spoiled", "Broken", "Starts", "Stops"], rows);
   const remarks = [
-    ...(movements.length > 1 && worstRight < 1 ? [`The worst movement is “${worst}”, right for ${percent(worstRight, 1)} of a hold.`] : []),
+    ...(movements.length > 1 && worstRight < 1 ? [`The worst movement is “${worst}”, right for ${percent(worstRight, 1)} of the steady phase.`] : []),
     ...(atRest === null ? [] : [`At rest the hand moves ${percent(atRest, 1)} of the time.`]),
   ];
   return [element("div", "scroll", table), element("p", "remarks", remarks.join(" "))];
