@@ -107,7 +107,7 @@ def _hand_cautions(hand: HandScores) -> Iterator[str]:
     if hand.worst_right is not None and hand.worst_right < _MIN_RIGHT:
         yield (
             f"The hand would follow “{hand.worst_movement}” for only {hand.worst_right:.0%} of a "
-            "hold; calibrate again, and make it the same way each time."
+            "steady phase; calibrate again, and make it the same way each time."
         )
     if hand.ignored_moves is not None and hand.ignored_moves > _MAX_IGNORED_MOVES:
         yield (
@@ -150,8 +150,7 @@ def _low_accuracy(accuracy: float) -> str | None:
 def _electrodes(takes: list[Recording], gauge: Gauge) -> tuple[ElectrodeSummary, ...]:
     tally = FaultTally()
     for take in takes:
-        found = gauge.examine(bridged(take.samples[take.labels != UNLABELLED]), take.spec)
-        tally.add((electrode.name, electrode.fault.words) for electrode in found)
+        tally.add(gauge.examine(bridged(take.samples[take.labels != UNLABELLED]), take.spec))
     return tally.summaries()
 
 

@@ -4,10 +4,13 @@ import math
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from streamd._support.runtime import LIVE_NAME, REPLAY_NAME, default_name
 from streamd.core.errors import StreamdError
+
+if TYPE_CHECKING:
+    from streamd.core.status import DaemonStatus
 
 Commands = Any
 """What `add_subparsers` returns, whose type is private to argparse."""
@@ -52,6 +55,33 @@ def daemon_name(options: Namespace) -> str:
     return config.name or default_name(config.source)
 
 
+def ask_daemon(options: Namespace, command: str, **fields: object) -> "DaemonStatus":
+    from streamd.client.requests import request
+
+    return request(daemon_name(options), command, **fields)
+
+
+def add_model_flags(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--joint",
+        action="append",
+        default=[],
+        metavar="NAME=POSITIVE[,NEGATIVE]",
+        help="the movements of a joint, as in wrist=flexion,extension; once for each joint",
+    )
+    parser.add_argument(
+        "--signal",
+        choices=("raw", "envelope"),
+        help="envelope, if the electrodes rectify and smooth by themselves (default: raw)",
+    )
+    parser.add_argument("--rest-class", metavar="NAME", help="if it is not called rest")
+    parser.add_argument(
+        "--layout",
+        choices=("ring", "any"),
+        help="ring: the channels go round the arm in order, so tolerate a turned armband or socket",
+    )
+
+
 def add_json(parser: ArgumentParser) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON")
 
@@ -69,10 +99,15 @@ def add_force(parser: ArgumentParser) -> None:
     parser.add_argument("--force", action="store_true", help="replace the output if it exists")
 
 
+def check_place(path: Path | None, *suffixes: str) -> None:
+    """Before the work, which may take long."""
+    if path and path.suffix.lower() not in suffixes:
+        raise StreamdError(f"Cannot write {path}; end its name in {' or '.join(suffixes)}.")
+    if path and not path.parent.is_dir():
+        raise StreamdError(f"Cannot write {path}; choose a folder that exists.")
+
+
 def check_output(options: Namespace, *suffixes: str) -> None:
-    if options.output.suffix.lower() not in suffixes:
-        raise StreamdError(
-            f"Cannot write {options.output}; end its name in {' or '.join(suffixes)}."
-        )
+    check_place(options.output, *suffixes)
     if options.output.exists() and not options.force:
         raise StreamdError(f"{options.output} exists; choose another name, or add --force.")

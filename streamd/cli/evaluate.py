@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from streamd.cli.arguments import Commands, add_command, add_json
+from streamd.cli.arguments import Commands, add_command, add_json, check_place
 from streamd.cli.printing import print_fields, print_json, print_table, printable
 from streamd.cli.reading import add_reading, for_model, read_files, read_takes
 from streamd.cli.train import add_recipe_changes, recipe_settings
@@ -73,14 +73,12 @@ def evaluate(options: Namespace) -> None:
     from streamd.training.channel_check import check_long_takes
     from streamd.training.takes import TakeSet, describe_pooling, in_unit_of, with_channels
 
-    _check_output(options.report, ".html", ".htm")
+    check_place(options.report, ".html", ".htm")
     if (options.by or options.folds) and not options.cross_validate:
         raise StreamdError("--by and --folds are for cross-validation; add --cross-validate.")
     model = load_model(options.model)
     with logged_findings() as findings:
         takes = with_channels(read_takes(options, model.spec), model.spec, findings)
-        if model.signal == "raw":
-            check_long_takes(takes, model.spec, findings)
     takes = targets.for_model(model, takes)
     basis = f"Scored on {len(takes)} take{'s' * (len(takes) > 1)}."
     if options.cross_validate:
@@ -105,6 +103,9 @@ def evaluate(options: Namespace) -> None:
             basis += "if they are the same, the figures flatter it, so use --cross-validate."
     if pooling := describe_pooling(takes):
         basis += f" {pooling}"
+    if model.signal == "raw":  # Only now, so that a mistake gets its one sentence alone.
+        with logged_findings() as findings:
+            check_long_takes(takes, model.spec, findings)
     if options.report:
         from streamd.evaluation.report import write_report
 
@@ -125,9 +126,9 @@ def compare(options: Namespace) -> None:
     from streamd.evaluation.comparison_formats import as_json
     from streamd.recipes.loading import load_recipe
 
-    _check_output(options.report, ".html", ".htm")
-    _check_output(options.plot, ".png", ".svg", ".pdf")
-    _check_output(options.csv, ".csv")
+    check_place(options.report, ".html", ".htm")
+    check_place(options.plot, ".png", ".svg", ".pdf")
+    check_place(options.csv, ".csv")
     _check_is_no_recording(options.csv)
     recipes = options.recipe or study.USUAL_RECIPES
     for recipe in recipes:  # A slip should not wait for the files to be read.
@@ -168,14 +169,6 @@ def _in_each_subjects_order(takes: list["Recording"], options: Namespace) -> lis
             take = for_model(take, first.spec, options) if options.channels else take
         ordered.append(take)
     return ordered
-
-
-def _check_output(path: Path | None, *suffixes: str) -> None:
-    """Before the work, which may take long."""
-    if path and path.suffix.lower() not in suffixes:
-        raise StreamdError(f"Cannot write {path}; end its name in {' or '.join(suffixes)}.")
-    if path and not path.parent.is_dir():
-        raise StreamdError(f"Cannot write {path}; choose a folder that exists.")
 
 
 def _check_is_no_recording(path: Path | None) -> None:

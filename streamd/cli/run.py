@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from streamd._support.runtime import default_name, state_folder
+from streamd._support.runtime import default_name
 from streamd.cli.arguments import (
     Commands,
     add_command,
@@ -113,6 +113,11 @@ def _add_outputs(parser: ArgumentParser) -> None:
     parser.add_argument("--log-level", choices=("debug", "info", "warning", "error"))
 
 
+def use_one_blas_thread() -> None:
+    """An idle BLAS pool spins on every core, and takes memory. Call this before importing NumPy."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
 def _config(options: Namespace) -> "Config":
     from streamd.daemon.config import Config, load_config
 
@@ -122,8 +127,7 @@ def _config(options: Namespace) -> "Config":
 
 @contextmanager
 def _service(options: Namespace, hangup_reloads: bool) -> Iterator[tuple["Config", "Requests"]]:
-    # No matrix here is large, and an idle BLAS pool spins and takes memory.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    use_one_blas_thread()
     # Each full collection during the imports takes some 70 ms of the start, and frees nothing.
     gc.set_threshold(*gc.get_threshold()[:2], _YOUNG_COLLECTIONS_TO_A_FULL_ONE)
     from streamd._support import liblsl
@@ -147,7 +151,7 @@ def run(options: Namespace) -> None:
             raise StreamdError("There is no source; give --source, or set it in --config.")
         from streamd.daemon.model_choice import first_model
         from streamd.daemon.service import Daemon
-        from streamd.daemon.stored_state import StoredState
+        from streamd.daemon.stored_state import StoredState, state_folder
         from streamd.sources import open_source
 
         stored = StoredState(state_folder(config.name or default_name(config.source)))
