@@ -1,10 +1,10 @@
 """What the hand does when synthetic interference, spikes and gaps are added to real rest.
 
-One model is trained for each subject on `train/` alone. All figures are percentages.
+One model is trained for each subject on `train/` alone. Shares are percentages.
 
 | Trial | Figures |
 |---|---|
-| `clean` | Decisions in `bad_signal`, and right commands with detection and without it |
+| `clean` | Decisions in `bad_signal`, right commands, and how often an electrode is blamed |
 | `waves` | Decisions that move the hand under each wave, at 1, 3 and 10 times the resting RMS |
 | `events` | Single spikes and bridged gaps that move a hand which would have stayed still |
 """
@@ -121,21 +121,26 @@ def sampled(wave, rows, rate, random):
 
 
 def clean(model, takes):
-    def right(model):
-        labels, truth, states = [], [], []
-        for take in takes:
-            decisions = streamd.Pipeline(model).push(take.samples)
-            names = np.array([*take.classes, ""])
-            truth += [names[take.labels[d.end - 1]] for d in decisions]
-            labels += [d.label for d in decisions]
-            states += [d.state for d in decisions]
-        labels, truth = np.array(labels), np.array(truth)
-        recalls = [np.mean(labels[truth == name] == name) for name in set(truth) - {"", "rest"}]
-        return np.mean(recalls), np.mean([state == "bad_signal" for state in states])
-
-    with_detection, bad = right(model)
-    without, _ = right(without_detection(model))
-    return {"bad_signal": bad, "right": with_detection, "right without": without}
+    """An alarm is a channel that is named after a second or more in which none was."""
+    labels, truth, states, alarms, hop = [], [], [], 0, model.front_end.hop_samples
+    for take in takes:
+        pipeline, decisions, named_at = streamd.Pipeline(model), [], -np.inf
+        for start in range(0, len(take.samples), hop):
+            decisions += pipeline.push(take.samples[start : start + hop])
+            if any(pipeline.status.channel_faults):
+                alarms, named_at = alarms + (start - named_at > model.rate), start
+        names = np.array([*take.classes, ""])
+        truth += [names[take.labels[d.end - 1]] for d in decisions]
+        labels += [d.label for d in decisions]
+        states += [d.state for d in decisions]
+    labels, truth = np.array(labels), np.array(truth)
+    recalls = [np.mean(labels[truth == name] == name) for name in set(truth) - {"", "rest"}]
+    hours = sum(len(take.samples) for take in takes) / model.rate / 3600
+    return {
+        "bad_signal": 100 * np.mean([state == "bad_signal" for state in states]),
+        "right": 100 * np.mean(recalls),
+        "alarms an hour": alarms / hours,
+    }
 
 
 def waves(model, takes):
@@ -149,7 +154,7 @@ def waves(model, takes):
             for channel in random.permutation(x.shape[1])[:channels]:
                 x[start:, channel] += level * rms * sampled(wave, len(x) - start, rate, random)
             moving.append(moves(model, x.round(), start))
-        return np.concatenate(moving).mean()
+        return 100 * np.concatenate(moving).mean()
 
     return {
         f"{name}, {where}": np.mean([share(wave, level, channels) for level in LEVELS])
@@ -177,11 +182,12 @@ def events(model, takes, places=PLACES):
             spoilt = x.copy()
             spoilt[place : place + round(gap_ms * model.rate / 1000)] = np.nan
             gaps.append(moves(model, spoilt, place).any())
-    return {"spikes": np.mean(spikes), "gaps": np.mean(gaps)}
+    return {"spikes": 100 * np.mean(spikes), "gaps": 100 * np.mean(gaps)}
 
 
-def without_detection(model):
-    return replace(model, front_end=replace(model.front_end, interference=None))
+def as_first_stored(model):
+    """Without what the earlier formats lack: limits for interference, and the gate's rest."""
+    return replace(model, relaxed=None, front_end=replace(model.front_end, interference=None))
 
 
 def subjects(root, name):
@@ -212,7 +218,7 @@ def main():
             halves = [half for half in (rows[:middle], rows[middle:]) if half]
             print(f"{trial}, {name}, for each half of its subjects")
             for key in rows[0]:
-                means = (100 * np.mean([row[key] for row in half]) for half in halves)
+                means = (np.mean([row[key] for row in half]) for half in halves)
                 print(f"  {key:40}", *(f"{mean:6.2f}" for mean in means), flush=True)
 
 

@@ -10,6 +10,7 @@ import streamd
 from streamd._support import liblsl
 from streamd.sources.synthetic import synthesize
 from tests.support import FAST, ROOT
+from tests.support.outside_decoders import own_registries  # noqa: F401
 from tests.support.processes import Processes
 
 # Each worker gets a loopback-only LSL session of its own, which its children inherit.

@@ -110,7 +110,8 @@ class SklearnSettings(ClassifierSettings, Record, frozen=True):
         if self.estimator is None:
             raise StreamdError(
                 f"A model does not keep the means to fit its {self.name} again, which comes from "
-                "outside streamd; give that classifier once more, as `classifier=` in Python."
+                "outside streamd, so it cannot be updated here; calibrate anew, or give that "
+                "classifier once more, as `classifier=` in Python."
             )
 
 

@@ -38,6 +38,11 @@ class Intake(Stateful):
         """The samples that it keeps, oldest first."""
         return np.roll(self._raw, -self._counters[_OLDEST_RAW], axis=0)
 
+    @property
+    def raw_ring(self) -> tuple[Floats, Ints]:
+        """The same for a kernel: the rows as they lie, and the index of the oldest."""
+        return self._raw, self._counters[_OLDEST_RAW:]
+
     def restart(self, first: Floats) -> None:
         """Forget the signal so far, and expect `first` next."""
         for channel, value in enumerate(first):

@@ -148,11 +148,20 @@ class FrontEnd(Record, frozen=True):
             faults,
         )
 
+    @property
+    def mains_hz(self) -> float:
+        """The earliest models do not say. It is then the one that their filters take more of."""
+        if self.electrodes:
+            return self.electrodes.mains_hz
+        delays = np.exp(-2j * np.pi * np.outer(np.arange(3), [50, 60]) / self.rate_hz)
+        gains = np.abs(self.sos[:, :3] @ delays / (self.sos[:, 3:] @ delays)).prod(axis=0)
+        return 60.0 if gains[1] < gains[0] / 2 else 50.0
+
     def bridging_rows(self, longest_gap: int) -> int:
         """How many raw rows `bridge` needs, or 0 where a gap is filled with the last value."""
-        if not self.electrodes:
+        if self.envelope:
             return 0
-        return repeat_samples(self.electrodes.mains_hz, self.rate_hz, longest_gap) + 1
+        return repeat_samples(self.mains_hz, self.rate_hz, longest_gap) + 1
 
     @property
     def signal(self) -> Signal:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from streamd._support.state import Stateful
 from streamd.control.evidence import Intent
-from streamd.control.gate import Gate, assumed_relaxed
+from streamd.control.gate import Gate
 from streamd.control.latch import MAX_PAUSE_S, Latch
 from streamd.core.arrays import Floats
 from streamd.core.decision import STOP, Decision, State, new_decision, stopped
@@ -79,8 +79,10 @@ class Pipeline(Stateful):
             front_end.window_hops + self._context_windows - 1,
             -(-block_samples(model.rate) // front_end.hop_samples),
         )
-        relaxed = assumed_relaxed(front_end, self._rest) if model.relaxed is None else model.relaxed
-        self._gate = Gate(front_end, relaxed, self._hops_seen, stream.ring, stream.health)
+        has_rest, span = self._rest is not None, self._hops_seen
+        self._gate = Gate(
+            front_end, model.relaxed, has_rest, span, stream.ring, stream.health, stream.doubts
+        )
         self._no_intent = Intent(self._rest or 0, None, (0.0,) * len(self._classes), 0.0)
         # Decisions still to come that rest on a faulty hop, and on one where a part failed.
         self._invalid_hops = self._failed_hops = 0

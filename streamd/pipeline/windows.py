@@ -12,6 +12,7 @@ from streamd.dsp.intake import Intake
 from streamd.dsp.ring import Ring
 from streamd.feature_extraction.bank import FeatureBank
 from streamd.feature_extraction.front_end import FrontEnd
+from streamd.quality.doubts import Doubts
 from streamd.quality.gap_bridging import bridge
 from streamd.quality.health import Health
 
@@ -70,6 +71,12 @@ class WindowStream(Stateful):
             checks,
             front_end.window_checks(ring, checks.faults),
         )
+        self.doubts = None
+        if not front_end.envelope:
+            times = front_end.rate_hz, front_end.mains_hz, front_end.hop_s
+            self.doubts = Doubts(
+                *times, self._intake, ring, self.health, bool(front_end.interference)
+            )
         self.bank = FeatureBank(front_end, ring, self.health.left_out)
         self.position = start
         """Index of the next sample."""

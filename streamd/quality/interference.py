@@ -3,6 +3,9 @@
 Hum and pulses are periodic, noise and spikes are too rough for their power, and a tug is too
 smooth for it. Real contractions pull on cables and change the hum, and a fault ends one until the
 wearer rests. So while one is under way, only what is strong and lasts is a fault.
+
+The first samples of a contraction can look like any of these. A finding is therefore only a
+suspicion until the next block has shown whether muscle followed. No movement starts meanwhile.
 """
 
 import math
@@ -63,6 +66,7 @@ _POWER_SHARE, _MAX_BRIEF, _MAX_LASTING, _MAX_LIKENESS = range(6, 10)
 # The rows of the memory. Those in seconds are how long something has been so without a break.
 _RINGING, _HUM_SHARE, _RECENT_POWER, _RECENT_SLOPE, _MUSCLE_RINGING = range(5)
 _ROUGH_S, _VERY_ROUGH_S, _ALIKE_S, _HEALTHY_S, _SPIKELESS_S, _ROWS = range(5, 11)
+_SUSPECTED, _SUSPECTED_POWER, _SUSPECTED_S = range(3)  # The rows of the suspicions.
 
 
 def ringing_kept(sos: Floats, samples: float) -> float:
@@ -74,7 +78,7 @@ def ringing_kept(sos: Floats, samples: float) -> float:
 class InterferenceChecks(Stateful):
     """Judges the newest hop in the ring, and adds what it finds to each channel's `faults`."""
 
-    _STATE = ("_signal", "_measures", "_memory", "_active_s")
+    _STATE = ("_signal", "_measures", "_memory", "_suspicions", "_active_s")
 
     def __init__(
         self,
@@ -101,15 +105,20 @@ class InterferenceChecks(Stateful):
             measure_likeness, signal.data, np.zeros(count, np.int64), likeness
         )
         self._memory, self._active_s = np.zeros((_ROWS, count)), np.zeros(1)
+        self._suspicions = np.zeros((3, count))
         self._trained, self._limits = np.array(limits.arrays), np.array(limits.arrays)
         self.oddness: Floats = np.zeros(count)
-        """How many times rougher or smoother the newest hop is than rest and muscle explain."""
+        """How many times rougher or smoother the newest hop is than rest and muscle explain.
+
+        It is infinite for a channel that is under suspicion.
+        """
         self._judge = bound(
             _judge,
             self._measures.table,
             likeness,
             self._limits,
             self._memory,
+            self._suspicions,
             self._active_s,
             self.oddness,
             faults,
@@ -148,10 +157,11 @@ class InterferenceChecks(Stateful):
         self._measures.restart()
         memory, first = self._memory, blocks[0]
         memory[:], self._active_s[:] = 0.0, math.inf  # A contraction may be under way.
-        memory[_RINGING] = _RINGING_MARGIN * first[POWER]
+        self._suspicions[:] = 0.0
+        memory[_RINGING] = _RINGING_MARGIN * np.max(blocks[:2], axis=0)[POWER]
         periodicity = np.max(blocks, axis=0)[BRIEF_PERIODICITY]
         memory[_HUM_SHARE] = np.where(periodicity > _MIN_HUM_SHARE, periodicity, 0.0)
-        memory[_SPIKELESS_S] = _LONG_S
+        memory[_SPIKELESS_S], memory[_HEALTHY_S] = _LONG_S, _TINY
         memory[_RECENT_POWER], memory[_RECENT_SLOPE] = first[POWER], first[SLOPE]
 
 
@@ -185,14 +195,34 @@ def _is_periodic(measures: Floats, limits: Floats, c: int, is_contracting: bool)
     return bool(lasting > max_lasting or brief > limits[_MAX_BRIEF, c])
 
 
+@helper
+def _confirmed(suspicions: Floats, c: int, finding: int, power: float, step_s: float) -> int:
+    """The fault that stands, given what the newest block shows."""
+    suspected = int(suspicions[_SUSPECTED, c])
+    if not suspected:
+        suspicions[_SUSPECTED, c], suspicions[_SUSPECTED_POWER, c] = finding, power
+        suspicions[_SUSPECTED_S, c] = 0.0
+        return 0
+    suspicions[_SUSPECTED_S, c] += step_s
+    if suspicions[_SUSPECTED_S, c] + step_s / 2 < BLOCK_S:
+        return 0
+    suspicions[_SUSPECTED, c] = 0.0
+    if finding:
+        return finding | suspected
+    has_grown = power > suspicions[_SUSPECTED_POWER, c]
+    return 0 if has_grown else suspected & ~PERIODIC  # Hum that is gone so soon was chance.
+
+
 @kernel(
-    "i8(f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], i8[::1], i8, f8, f8, f8)"
+    "i8(f8[:, ::1], f8[::1], f8[:, ::1], f8[:, ::1], f8[:, ::1], f8[::1], f8[::1], i8[::1], "
+    "i8, f8, f8, f8)"
 )
 def _judge(
     measures: Floats,
     likeness: Floats,
     limits: Floats,
     memory: Floats,
+    suspicions: Floats,
     active_s: Floats,
     oddness: Floats,
     faults: Ints,
@@ -244,11 +274,18 @@ def _judge(
         if settled_power > QUIET_SPREAD * quiet_power + ringing + muscle_ringing:
             fault |= PERIODIC * _is_periodic(measures, limits, c, contracted_s > _HUM_ONSET_S)
 
+        if not quiet_power:  # It was flat in training, so nothing is known of it.
+            fault = 0
+
         excited = 0.0 if fault else _MUSCLE_RINGING_SHARE * settled_power
         memory[_MUSCLE_RINGING, c] = max(muscle_ringing + (1 - ringing_kept) * excited, _TINY)
-        _extend(memory, _HEALTHY_S, c, fault == 0, step_s)
         if not fault and quiet_power > 0:
             log_activity += math.log1p(unhummed_power / quiet_power)
+        if memory[_HEALTHY_S, c]:  # A channel that is faulty already gets no benefit of the doubt.
+            fault = _confirmed(suspicions, c, fault, power, step_s)
+        _extend(memory, _HEALTHY_S, c, fault == 0, step_s)
+        if suspicions[_SUSPECTED, c]:
+            oddness[c] = math.inf
         faults[c] |= fault
         found |= fault
     is_active = log_activity > len(faults) * math.log1p(_ACTIVE_POWER)

@@ -22,9 +22,11 @@ def check_against_offline(witness, take, live):
     assert labels == ["stop"] * live + [decision.label for decision in offline[live:]]
     assert [numbers.values[5:] for _, numbers in heard] == [list(d.probabilities) for d in offline]
     truth = [take.classes[take.labels[decision.end - 1000]] for decision in offline]
-    assert np.mean(np.array(labels) == truth) >= 0.95
+    assert np.mean(np.array([decision.predicted for decision in offline]) == truth) >= 0.95
+    assert set(labels) >= set(take.classes)
     first, last = (witness.pairs().index(heard[i]) for i in (live, -1))
-    assert "stop" not in [marker.values[0] for marker, _ in witness.pairs()[first:last]]
+    between = [marker.values[0] for marker, _ in witness.pairs()[first:last]]
+    assert between.count("stop") == labels[live:].count("stop")
     assert witness.story()[-1] == "exiting"
 
 

@@ -13,6 +13,7 @@ from streamd.dsp.electrode_geometry import SHIFTS, channel_pairs
 from streamd.sources.synthetic import synthesize
 from tests.support import ROOT
 from tests.support.contractions import CLOSE, CYCLE, OPEN, perform
+from tests.support.gate import ungated
 
 
 def movements(model, script):
@@ -70,7 +71,7 @@ def test_ignored_activity_commands_nothing_even_after_a_recalibration(recipe):
         ({"ignore": perform([("typing", 0.3, 1)])}, "too short"),
         ({"ignore": synthesize(14)}, "4 channels"),
         ({"settings": {"features": "mav"}}, "need the feature covariance"),
-        ({"settings": {"control.vote": 3}}, "place of control"),
+        ({"settings": {"control.vote": 3}}, "Unknown key 'control'"),
     ],
 )
 def test_mistakes_are_named(arguments, phrase):
@@ -89,7 +90,7 @@ def test_the_distances_are_those_of_least_squares(model):
     templates, random = model.decoder.templates, np.random.default_rng(0)
     row, left_out = random.normal(size=model.front_end.width), np.array([0, 0, 1, 0])
     matcher = PatternMatcher(templates, row, left_out, np.array([len(SHIFTS) // 2, 0]), 0.05)
-    matcher.add(1.0, np.array([0.0, 0.5, 0.5]))
+    matcher.add(1.0)
     pairs = channel_pairs(len(templates.precisions), 4)
     used = ~left_out[pairs].any(axis=1)
     scale = np.sqrt(templates.precisions[used])
@@ -97,7 +98,7 @@ def test_the_distances_are_those_of_least_squares(model):
     differences = scale * (row[: len(pairs)] - templates.means)[:, used]
     distances = np.linalg.lstsq(gain, differences.T)[1] / used.sum()
     expected = distances[np.equal(templates.owners, OPEN)].min() / templates.window_spreads[OPEN]
-    assert matcher.novelty(OPEN)[1] == pytest.approx(expected)
+    assert matcher.verdicts[1, OPEN] == pytest.approx(expected)
 
 
 def step(policy, shares, rest=0.0, strength=1.0):
@@ -145,6 +146,7 @@ def test_rejected_windows_are_no_evidence_of_a_turned_armband(data):
     assert pipeline._decoder._chain.shift.evidence.any()
 
 
+@ungated()
 def test_a_stored_model_decides_as_it_did():
     formats = ROOT / "tests" / "formats"
     stored = streamd.load_model(formats / "v2-wearable.model")

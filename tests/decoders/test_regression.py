@@ -16,6 +16,7 @@ import streamd
 from streamd import Pipeline, StreamdError
 from tests.support import assert_one_sentence
 from tests.support.armband import as_envelope, follow, perform, routine
+from tests.support.gate import ungated
 
 
 @pytest.fixture(scope="module")
@@ -34,6 +35,7 @@ def test_the_scores_are_scikit_learn_s(model):
 
 
 @pytest.mark.parametrize("centres", [0, 1000])
+@ungated()
 def test_a_joint_with_two_ways_gets_scikit_learn_s_ridge(centres):
     settings = {"decoder.rest_gate": 0, "decoder.centres": centres}
     model = streamd.train(follow(), "regression", settings=settings)
@@ -55,6 +57,7 @@ def test_a_joint_with_two_ways_gets_scikit_learn_s_ridge(centres):
 def test_the_label_names_the_fastest_joint_and_its_way(model):
     assert model.classes == ("rest", "hand", "hand-reversed", "wrist")
     decisions = Pipeline(model).push(follow(seed=1).samples)
+    decisions = [decision for decision in decisions if decision.state == "ok"]
     for decision in decisions:
         hand, wrist = decision.velocities
         levels = {"rest": 0, "hand": hand, "hand-reversed": -hand, "wrist": wrist}

@@ -77,7 +77,7 @@ def test_a_session_or_a_named_repetition_is_held_out_whole(by, key, monkeypatch)
     trained, fit = [], cross_validation.fit
 
     def spy(plan, name, takes, *others):
-        trained.append([getattr(take, key) for take in takes])
+        trained.append([getattr(take, key) for take in takes.recordings])
         return fit(plan, name, takes, *others)
 
     monkeypatch.setattr(cross_validation, "fit", spy)

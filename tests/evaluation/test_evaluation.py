@@ -100,7 +100,7 @@ def test_no_held_out_sample_reaches_training_and_each_is_tested_once(monkeypatch
     take, seen, fit = armband.routine(3, 1, channels=2), [], cross_validation.fit
 
     def spy(plan, name, takes, *others):
-        seen.append(np.isfinite(takes[0].samples[:, 0]))
+        seen.append(np.isfinite(takes.recordings[0].samples[:, 0]))
         return fit(plan, name, takes, *others)
 
     monkeypatch.setattr(cross_validation, "fit", spy)

@@ -12,6 +12,7 @@ from streamd import Pipeline, StreamdError, load_model
 from streamd.model import Model, pretrained_names
 from tests.support import ROOT, assert_one_sentence
 from tests.support.fitting import recalibrate_and_score
+from tests.support.gate import ungated
 
 FORMATS = ROOT / "tests" / "formats"
 
@@ -35,6 +36,7 @@ def test_a_saved_model_decides_identically(fast_model, fast_model_path, take):
 
 
 @pytest.mark.parametrize("name", ["nb", "mlp", "svm", "knn", "lda", "part"])
+@ungated()
 def test_format_1_still_opens_and_decides_as_it_did(name):
     model, take = load_model(FORMATS / f"v1-{name}.model"), streamd.read(FORMATS / "v1-take.npz")
     expected = json.loads((FORMATS / "v1-decisions.json").read_text())[name]
@@ -56,6 +58,7 @@ def test_any_truncation_or_changed_byte_is_refused(fast_model_path, data):
         Model.from_content(bytes(content), "m")
 
 
+@ungated()
 def test_a_responsive_model_of_format_1_still_decides_as_it_did():
     model, take = load_model(FORMATS / "v1-responsive.model"), streamd.read(FORMATS / "v1-ring.npz")
     expected = json.loads((FORMATS / "v1-ring-decisions.json").read_text())
@@ -93,7 +96,7 @@ def test_nonsense_under_a_good_checksum_is_refused_or_runs_within_bounds(name, t
     [
         (lambda content: content[: len(content) // 2], "cut short or altered"),
         (lambda content: content.replace(b"weak-fist", b"weak-fish"), "cut short or altered"),
-        (lambda content: content.replace(b"model 1", b"model 99"), "upgrade streamd"),
+        (lambda content: content.replace(b"model 3", b"model 99"), "upgrade streamd"),
         (lambda content: b"", "not a streamd model"),
         (lambda content: b"\x80\x04pickle", "not a streamd model"),
     ],
@@ -136,14 +139,9 @@ def test_an_unknown_name_lists_the_pretrained_ones():
         load_model("fists")
 
 
-def test_a_new_model_is_in_format_1_with_no_defaults(take):
-    """An older daemon refuses unknown keys, so a key that says nothing must not be written."""
-    model = streamd.train(take, "hudgins")
-    head, _, body = model.content.split(b"\n", 2)
+def test_a_new_model_is_in_format_3_with_no_defaults(take):
+    head, _, body = streamd.train(take, "hudgins").content.split(b"\n", 2)
     fields = json.loads(body)
-    first_release = json.loads((FORMATS / "v1-nb.model").read_bytes().split(b"\n", 2)[2])
-    assert head == b"streamd-model 1"
-    assert fields.keys() - first_release.keys() == {"patterns"}
-    assert fields["training"].keys() <= first_release["training"].keys()
+    assert head == b"streamd-model 3"
     assert fields["front_end"]["features"][1] == {"kind": "zc"}
     assert "decoder" not in fields["training"]["recipe"]

@@ -42,11 +42,10 @@ def test_a_classifier_s_label_and_speed_become_velocities():
     before, after = (Pipeline(model).push(samples) for model in (plain, jointed))
     assert {d.velocities for d in before} == {()}
     assert [(d.label, d.speed) for d in before] == [(d.label, d.speed) for d in after]
-    ways = {"rest": (0, 0), "close": (1, 0), "open": (-1, 0), "flex": (0, 1)}
+    ways = {"rest": (0, 0), "stop": (0, 0), "close": (1, 0), "open": (-1, 0), "flex": (0, 1)}
     assert {d.label for d in after if d.speed} >= {"close", "open", "flex"}
     for decision in after:
         assert decision.velocities == tuple(way * decision.speed for way in ways[decision.label])
-    assert [m.content.split(b"\n")[0][-1:] for m in (plain, jointed)] == [b"1", b"2"]
     slower = Pipeline(with_speed_factors(jointed, {"flex": 0.5})).push(samples)
     assert [d.velocities[1] for d in slower] == [d.velocities[1] / 2 for d in after]
     assert streamd.recalibrate(jointed, routine(1, seed=2)).joints == ("Hand", "wrist")

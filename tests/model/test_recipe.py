@@ -35,7 +35,7 @@ def test_built_in_recipes_have_their_windows(name):
 def test_hudgins_is_the_classic_baseline():
     recipe = load_recipe("hudgins")
     notch, band = recipe.filters
-    assert (notch.mains_hz, band.low_hz, band.high_hz, band.order) == (50, 20, 450, 4)
+    assert (notch.mains_hz, band.low_hz, band.high_hz, band.order) == ("auto", 20, 450, 4)
     assert [feature.kind for feature in recipe.features] == ["mav", "zc", "ssc", "wl"]
     assert (recipe.decoder.classifier.kind, recipe.decoder.context.before, recipe.decoder.log) == (
         "nb",
@@ -114,7 +114,7 @@ def test_a_list_of_parts_may_be_given_as_one_word_or_several():
         "standard", {"features": "rms, hudgins", "projections": "pca", "filters": ""}
     )
     assert [feature.kind for feature in recipe.features] == ["rms", "mav", "zc", "ssc", "wl"]
-    assert (recipe.projections[0].kind, recipe.filters) == ("pca", ())
+    assert (recipe.decoder.projections[0].kind, recipe.filters) == ("pca", ())
 
 
 def test_choices_may_be_in_any_letter_case():

@@ -44,10 +44,15 @@ def page(shared_page):
 
 
 @pytest.fixture
-def served(tmp_path, monkeypatch):
+def recipe():
+    return "wearable"
+
+
+@pytest.fixture
+def served(tmp_path, monkeypatch, recipe):
     """A monitor in this process, and its address. Its folder is `models`."""
     monkeypatch.setattr(daemon_watcher, "_RETRY_S", 0.05)
-    monitor, stop = Monitor(unique_name(), ModelFolder(tmp_path / "models"), "wearable"), Event()
+    monitor, stop = Monitor(unique_name(), ModelFolder(tmp_path / "models"), recipe), Event()
     with closing(monitor), listen(0) as listener:
         server = Server(monitor, listener)
         thread = Thread(target=server.run, args=(lambda: not stop.is_set(),))

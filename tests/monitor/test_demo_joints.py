@@ -50,10 +50,6 @@ def test_from_no_model_to_a_tac_test_and_a_fitts_test(page, processes, monkeypat
         shows(page, "#alert", "No model yet")
         name = "arm"
         notes = calibrate(page, recipe, name)
-        if any("the hand stops while" in note for note in notes):
-            # Now and then an abrupt onset passes for a spike. The fitter does as the note says.
-            page.click("#dismiss")
-            notes = calibrate(page, recipe, name := "arm again")
         assert notes == []
         page.get_by_role("button", name="Use this model", exact=True).click()
         shows(page, "#outcome-state", "in use")

@@ -21,6 +21,7 @@ from streamd.emulators.hands import HANDS
 from streamd.recordings import flight
 from tests.hands.test_drive import BOUND
 from tests.support import PATIENCE_S, ROOT, unique_name, wait_for
+from tests.support.gate import ungated
 from tests.support.hands import Bench, moving
 from tests.support.witness import STATES, Tap
 
@@ -49,6 +50,7 @@ def stored(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS[:-1])
+@ungated()
 def test_a_stored_model_decides_as_it_did(kind):
     (model, samples), expected = stored(kind), np.load(FORMATS / "v2-joints-decisions.npz")
     decisions = Pipeline(model).push(samples)

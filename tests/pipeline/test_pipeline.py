@@ -101,15 +101,15 @@ def test_a_gap_is_a_whole_number(fast_model, lost):
         Pipeline(fast_model).gap(lost)
 
 
-def test_a_20_ms_gap_holds_the_last_value_and_does_not_latch(fast_model, take):
+def test_a_20_ms_gap_is_bridged_and_does_not_latch(fast_model, take):
     x = take.samples[FIST].astype(float)
-    held, missing = x.copy(), x.copy()
-    held[990:1010], missing[990:1010, 0] = x[989], np.nan
+    missing = x.copy()
+    missing[990:1010, 0] = np.nan
     pipeline = Pipeline(fast_model)
     decisions = pipeline.push(x[:990])
     pipeline.gap(20)
     decisions += pipeline.push(x[1010:])
-    assert decisions == Pipeline(fast_model).push(held) == Pipeline(fast_model).push(missing)
+    assert decisions == Pipeline(fast_model).push(missing)
     assert story(decisions) == ["strong-fist"]
 
 

@@ -12,6 +12,7 @@ from streamd.daemon.engine import Engine
 from streamd.model.decoder import DecoderSpec
 from streamd.plugins import Intent
 from tests.support import ROOT
+from tests.support.outside_decoders import add_nearest_mean
 
 RECIPE = {"extends": "responsive", "features": "mav", "decoder": {"kind": "level", "margin": 2}}
 FORMATS = ROOT / "tests" / "formats"
@@ -67,10 +68,9 @@ def test_it_is_trained_stored_and_described(model, take, tmp_path, cli):
     assert decisions == Pipeline(model).push(take.samples[:6000])
     assert (decisions[20].label, decisions[20].speed) == ("rest", 0)
     assert (decisions[-1].label, model.delay_ms) == ("strong-fist", 150)
-    assert path.read_bytes().startswith(b"streamd-model 2\n")
+    assert path.read_bytes().startswith(b"streamd-model 3\n")
     assert "level" in cli("info", path)[1]
-    with pytest.raises(StreamdError, match="cannot be recalibrated"):
-        streamd.recalibrate(model, take)
+    assert streamd.recalibrate(model, take).decoder.kind == "level"
     del DecoderSpec.registry._entries["level"]
     with pytest.raises(StreamdError, match="needs the decoder 'level'"):
         streamd.load_model(path)
@@ -103,7 +103,9 @@ def test_it_learns_only_from_what_was_sent(model, take, monkeypatch):
         engine.feed(Chunk(samples, 0.0, 0.0))
     states = [message.state for message in sent if message.decision]
     assert {"held", "bad_signal", "awaiting_rest"} < set(states)
-    assert len(lessons) == states.count("ok") > 100
+    decisions = [message.decision for message in sent if message.decision]
+    as_intended = [d for d in decisions if d.state == "ok" and d.label == d.predicted]
+    assert len(lessons) == len(as_intended) > 100
 
 
 def write_to_the_frame(decoder):
@@ -145,3 +147,26 @@ def test_one_that_cannot_forget_never_moves_again(model, take, monkeypatch):
 def test_a_recipe_may_not_set_what_the_decoder_would_ignore(level, take):
     with pytest.raises(StreamdError, match="level takes no classifier"):
         streamd.train(take, RECIPE | {"classifier": "lda"})
+
+
+def test_the_example_of_the_first_release_still_works():
+    add_nearest_mean()
+    noise, labels = np.random.default_rng(0).normal(size=(20_000, 2)), np.arange(20_000) // 5000 % 2
+    samples = noise * (1 + 9 * labels[:, None])
+    take = streamd.Recording(samples, 1000, labels=labels, classes=("rest", "fist"))
+    model = streamd.train(take, {"extends": "responsive", "decoder": "nearest-mean"})
+    assert Pipeline(model).push(take.samples[:8000])[-1].label == "fist"
+
+
+@pytest.mark.parametrize("gives", [Intent, plugins.Evidence])
+def test_its_velocities_are_sent_as_it_gave_them(level, take, monkeypatch, gives):
+    def step(decoder):
+        k = 2 * (decoder.frame.features > decoder.spec.limits).any()
+        if gives is Intent:
+            return Intent(k, k, np.eye(3)[k], 1.0, (-0.1,))
+        return plugins.Evidence(np.eye(3)[k], np.full(3, k / 2), np.ones(3), np.array([-0.1]))
+
+    monkeypatch.setattr(LevelDecoder, "step", step)
+    model = streamd.train(take, RECIPE, joints=["hand=strong-fist,weak-fist"])
+    decisions = Pipeline(model).push(take.samples[:6000])
+    assert (decisions[20].velocities, decisions[-1].velocities) == ((0,), (-0.1,))

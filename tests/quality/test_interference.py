@@ -16,8 +16,9 @@ from streamd.emulators.wearer import Wearer
 from streamd.quality.faults import Fault
 from streamd.quality.gap_bridging import bridge, repeat_samples
 from tests.support import armband
+from tests.support.gate import ungated
 
-DETECTING = {"extends": "responsive", "detect_interference": True}
+DETECTING = {"extends": "responsive"}
 # A classifier that is quick to fit, for tests that are about the front end alone.
 QUICK = DETECTING | {"features": "mav,wl", "classifier": "nb", "layout": "any"}
 EFFORTS = {"rest": 0.0, "gentle": 12.0, "firm": 60.0}
@@ -147,21 +148,33 @@ def test_chunks_and_copies_change_no_decision():
     assert {"ok", "bad_signal"} <= {d.state for d in found}
 
 
-def test_it_is_off_unless_the_recipe_asks(fast_model):
-    assert fast_model.front_end.interference is None
-    assert b"interference" not in fast_model.content
+def test_no_recipe_turns_it_off(caplog):
+    model = streamd.train(routine(), QUICK | {"detect_interference": False})
+    assert faults_seen(model, spoilt_rest("white noise"))[0][-1, 1] == "noise"
+    assert "detect_interference" in caplog.text
 
 
-@pytest.mark.parametrize(("window_ms", "hop_ms"), [(120, 10), (200, 33), (1000, 250)])
+@pytest.mark.parametrize(("wave", "words"), [("137 Hz", "hum or pulses"), ("tugs", "cable tug")])
+def test_a_stored_model_without_limits_is_checked_too(wave, words):
+    model = trials.as_first_stored(trained())
+    assert set(faults_seen(model, routine(seed=1).samples)[0].flat) == {""}
+    assert words in faults_seen(model, spoilt_rest(wave, rms=40))[0][:, 1]
+
+
+@pytest.mark.parametrize("seed", [1, 2])
+def test_an_abrupt_onset_is_no_spike(seed):
+    movements = ("open", "close", "flex", "pinch")
+    model = streamd.train(Wearer(movements).perform(2 * movements, 3, 4, [1, 0.5, 0.7]), QUICK)
+    wearer = Wearer(movements, seed=seed, reaction_s=0.2 + 0.01 * seed)
+    take = wearer.perform(25 * movements, 1.03 + 0.02 * seed, 4, [1, 0.4, 1.3])
+    assert "bad_signal" not in {d.state for d in Pipeline(model).push(take.samples)}
+
+
+@pytest.mark.parametrize(("window_ms", "hop_ms"), [(60, 20), (120, 10), (200, 33), (1000, 250)])
 def test_other_windows_and_hops(window_ms, hop_ms):
     model = streamd.train(routine(), QUICK | {"window_ms": window_ms, "hop_ms": hop_ms})
     assert set(faults_seen(model, routine(seed=1).samples)[0].flat) == {""}
     assert faults_seen(model, spoilt_rest("137 Hz"))[0][-1, 1] == "hum or pulses"
-
-
-def test_a_window_too_short_for_it_is_refused():
-    with pytest.raises(streamd.StreamdError, match="needs a window of 102 samples"):
-        streamd.train(routine(), QUICK | {"window_ms": 100})
 
 
 def test_limits_of_the_wrong_shape_are_refused():
@@ -207,17 +220,19 @@ def fist(data):
     return streamd.train(data / "fist/train.npz", DETECTING), streamd.read(data / "fist/test.npz")
 
 
-def test_real_contractions_and_notched_hum_are_no_fault(fist):
+@pytest.mark.parametrize("is_stored", [False, True])
+def test_real_contractions_and_notched_hum_are_no_fault(fist, is_stored):
     model, take = fist
-    scores = trials.clean(model, [take])
-    assert scores["bad_signal"] == 0
-    assert scores["right"] == scores["right without"] > 0.8
+    scores = trials.clean(trials.as_first_stored(model) if is_stored else model, [take])
+    assert scores["bad_signal"] == scores["alarms an hour"] == 0
+    assert scores["right"] > 90
 
 
 def test_no_spike_or_gap_moves_a_real_resting_hand(fist):
     model, take = fist
     assert trials.events(model, [take], places=8) == {"spikes": 0, "gaps": 0}
-    assert trials.events(trials.without_detection(model), [take], places=8)["spikes"] > 0
+    with ungated():
+        assert trials.events(model, [take], places=8)["spikes"] > 0
 
 
 @pytest.mark.parametrize("place", [28, 188, 1548, 1549, 1550])

@@ -130,7 +130,7 @@ def test_each_studys_recipe_runs_through_replay(cli, tmp_path, recipe, rate):
     )
     offline = streamd.Pipeline(streamd.load_model(tmp_path / "m.model")).push(take.samples)
     assert (status, len(output.splitlines())) == (0, len(offline))
-    assert len({decision.label for decision in offline}) == 3
+    assert {decision.label for decision in offline} - {"stop"} == set(take.classes)
 
 
 @pytest.mark.parametrize("key", ["projections", "classifier"])

@@ -57,9 +57,10 @@ def test_filters_pass_and_stop_what_they_should():
 
 
 @pytest.mark.parametrize("rate", [100, 200, 900])
-def test_edges_at_or_above_half_the_rate_are_adapted_and_logged(rate, caplog):
+def test_edges_at_or_above_half_the_rate_are_adapted_and_reported(rate):
+    design([Bandpass()], rate, findings := Findings())
     assert gain([Bandpass()], rate, 20, rate / 2) == pytest.approx([0.7071, 1], abs=1e-3)
-    assert "450 Hz is not below half the rate" in caplog.text
+    assert "450 Hz is not below half the rate" in str(vars(findings))
     assert gain([Highpass(500)], rate, 0.4 * rate) == pytest.approx([0.7071], abs=1e-3)
     assert len(design([Notch(50, 9)], rate, Findings())) == (rate - 1) // 100
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamd.control.gate import recent_samples
 from streamd.core.arrays import Floats
 from streamd.feature_extraction.front_end import FrontEnd
+from streamd.quality.doubts import recent_samples
 from streamd.recordings import UNLABELLED, Recording
 from streamd.training.front_end.fitting import filter_signal
 from streamd.training.takes import unbroken_runs
@@ -17,7 +17,8 @@ _FAINT_PERCENTILE = 2
 
 def fit_relaxed(front_end: FrontEnd, takes: Sequence[Recording], rest: int | None) -> Floats | None:
     """A little above rest, but under even the faint moments of the weakest movement."""
-    length, sos = recent_samples(front_end), np.array(front_end.sos)
+    length = recent_samples(front_end.rate_hz, front_end.window_samples)
+    sos = np.array(front_end.sos)
     amplitudes, labels = [], []
     for take in takes:
         for run in unbroken_runs(take):

@@ -40,15 +40,18 @@ def test_a_movement_under_way_goes_on(fast_model, take):
 
 @pytest.mark.parametrize("size", [15, 60])
 @pytest.mark.parametrize("place", [700, 749, 750])
-def test_one_wild_sample_that_fools_the_classifier_is_rejected(fast_model, take, place, size):
+def test_one_wild_sample_that_fools_the_classifier_moves_nothing(fast_model, take, place, size):
     samples = take.samples[REST].astype(float)
     samples[place] += size * take.samples[STRONG].std(axis=0)
     decisions = Pipeline(fast_model).push(samples)
-    assert {d.state for d in decisions if d.predicted in MOVEMENTS} == {"rejected"}
+    assert {d.label for d in decisions if d.predicted in MOVEMENTS} == {"stop"}
 
 
 def test_one_wild_sample_does_not_turn_a_movement_into_another(fast_model, take):
     samples = take.samples[WEAK].astype(float)
     samples[700] += 60 * take.samples[STRONG].std(axis=0)
     decisions = Pipeline(fast_model).push(samples)
-    assert {d.state for d in decisions if d.predicted == "strong-fist"} == {"rejected"}
+    fooled = {d.label for d in decisions if d.predicted == "strong-fist"}
+    assert fooled
+    assert fooled <= {"rest", "stop"}
+    assert decisions[-1].label == "weak-fist"
