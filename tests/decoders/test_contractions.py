@@ -7,7 +7,7 @@ import streamd
 from streamd import Pipeline, StreamdError
 from streamd.control.evidence import Evidence
 from streamd.control.policy.contractions import ContractionPolicy
-from streamd.decoders.contraction.settings import Contractions
+from streamd.decoders.contraction.decoder import Contractions
 from streamd.decoders.contraction.templates import PatternMatcher
 from streamd.dsp.electrode_geometry import SHIFTS, channel_pairs
 from streamd.sources.synthetic import synthesize

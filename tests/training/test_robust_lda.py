@@ -9,14 +9,16 @@ from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 import streamd
 from streamd import Pipeline, StreamdError
-from streamd.classifiers.fitting.robust_lda.channel_dropout import assess_dropout
 from streamd.classifiers.fitting.robust_lda.discriminant import (
     Regularisation,
     discriminant,
     fold_moments,
 )
 from streamd.classifiers.fitting.robust_lda.kernel_ridge import kernel_ridge_scores
-from streamd.classifiers.fitting.robust_lda.temperature_scaling import TemperatureScaling
+from streamd.classifiers.fitting.robust_lda.temperature_scaling import (
+    TemperatureScaling,
+    assess_dropout,
+)
 from streamd.evaluation.metrics import evaluate
 from streamd.recipes.loading import load_recipe
 from streamd.sources.synthetic import synthesize

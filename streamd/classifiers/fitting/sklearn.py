@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+from msgspec.structs import asdict
 from sklearn.calibration import CalibratedClassifierCV
 from sklearn.decomposition import PCA
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
@@ -21,19 +22,25 @@ from streamd.classifiers.classic import (
     Svm,
 )
 from streamd.classifiers.fitting.protocol import LabelledRows, fit_stage
+from streamd.classifiers.fitting.rules.c45 import C45Classifier
+from streamd.classifiers.fitting.rules.part import PartClassifier
+from streamd.classifiers.rules import Rules
 from streamd.classifiers.settings import (
+    C45SelectionSettings,
+    C45Settings,
     KnnSettings,
     LdaProjectionSettings,
     LdaSettings,
     MlpSettings,
     NbSettings,
+    PartSettings,
     PcaSettings,
     StandardiseSettings,
     SvmSettings,
 )
 from streamd.classifiers.stage import Stage
-from streamd.classifiers.transforms import Projection, Standardise
-from streamd.core.arrays import Floats, Ints
+from streamd.classifiers.transforms import Projection, Select, Standardise
+from streamd.core.arrays import Floats
 from streamd.core.errors import StreamdError
 
 _CALIBRATION_FOLDS = 5
@@ -46,17 +53,14 @@ def explained_variance(values: Floats) -> Floats:
 
 @fit_stage.register
 def _fit_standardise(settings: StandardiseSettings, rows: LabelledRows) -> Stage:
-    values = rows.values
-    scaler = StandardScaler().fit(values)
+    scaler = StandardScaler().fit(rows.values)
     return Standardise(_plain(scaler.mean_), _plain(scaler.scale_))
 
 
 @fit_stage.register
 def _fit_pca(settings: PcaSettings, rows: LabelledRows) -> Stage:
-    values = rows.values
-    pca = PCA(_at_most(settings.components, min(values.shape), "PCA", rows), svd_solver="full").fit(
-        values
-    )
+    count = _at_most(settings.components, min(rows.values.shape), "PCA", rows)
+    pca = PCA(count, svd_solver="full").fit(rows.values)
     # Whitening a direction with no variance would only blow up rounding errors.
     spread = np.sqrt(pca.explained_variance_)
     scale = np.where(spread > 1e-12 * spread[0], spread, np.inf) if settings.whiten else 1.0
@@ -65,17 +69,16 @@ def _fit_pca(settings: PcaSettings, rows: LabelledRows) -> Stage:
 
 @fit_stage.register
 def _fit_lda_projection(settings: LdaProjectionSettings, rows: LabelledRows) -> Stage:
-    values, labels = rows.values, rows.labels
-    _require_spread(values, labels)
-    lda = LinearDiscriminantAnalysis().fit(values, labels)
-    rank = min(lda.scalings_.shape[1], int(labels.max()))
+    lda = _fitted_lda(rows)
+    rank = min(lda.scalings_.shape[1], int(rows.labels.max()))
     count = int(_at_most(settings.components or rank, rank, "LDA", rows))
     return Projection("lda", _plain(lda.xbar_), _plain(lda.scalings_[:, :count].T))
 
 
-def _require_spread(values: Floats, labels: Ints) -> None:
-    if not any(np.ptp(values[labels == k], axis=0).any() for k in np.unique(labels)):
+def _fitted_lda(rows: LabelledRows, **options: object) -> LinearDiscriminantAnalysis:
+    if not any(np.ptp(rows.values[rows.labels == k], axis=0).any() for k in np.unique(rows.labels)):
         raise StreamdError("No feature varies within a class, which LDA needs; use other features.")
+    return LinearDiscriminantAnalysis(**options).fit(rows.values, rows.labels)
 
 
 def _at_most(wanted: float, available: int, method: str, rows: LabelledRows) -> float:
@@ -86,14 +89,12 @@ def _at_most(wanted: float, available: int, method: str, rows: LabelledRows) -> 
 
 @fit_stage.register
 def _fit_nb(settings: NbSettings, rows: LabelledRows) -> Stage:
-    values, labels = rows.values, rows.labels
-    nb = GaussianNB(var_smoothing=settings.var_smoothing).fit(values, labels)
+    nb = GaussianNB(var_smoothing=settings.var_smoothing).fit(rows.values, rows.labels)
     return GaussianNb(*map(_plain, (nb.class_prior_, nb.theta_, nb.var_)))
 
 
 @fit_stage.register
 def _fit_mlp(settings: MlpSettings, rows: LabelledRows) -> Stage:
-    values, labels = rows.values, rows.labels
     mlp = MLPClassifier(
         settings.hidden,
         alpha=settings.alpha,
@@ -101,7 +102,7 @@ def _fit_mlp(settings: MlpSettings, rows: LabelledRows) -> Stage:
         random_state=settings.seed,
     )
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        mlp.fit(values, labels)
+        mlp.fit(rows.values, rows.labels)
     if mlp.n_iter_ >= settings.max_iterations:
         rows.findings.warn("The MLP was still improving when classifier.max_iterations ran out.")
     layers = [
@@ -112,11 +113,7 @@ def _fit_mlp(settings: MlpSettings, rows: LabelledRows) -> Stage:
 
 @fit_stage.register
 def _fit_lda(settings: LdaSettings, rows: LabelledRows) -> Stage:
-    values, labels = rows.values, rows.labels
-    _require_spread(values, labels)
-    lda = LinearDiscriminantAnalysis(solver="lsqr", shrinkage=settings.shrinkage).fit(
-        values, labels
-    )
+    lda = _fitted_lda(rows, solver="lsqr", shrinkage=settings.shrinkage)
     return LinearClassifier(*_for_softmax(lda.coef_, lda.intercept_))
 
 
@@ -158,3 +155,22 @@ def _fit_knn(settings: KnnSettings, rows: LabelledRows) -> Stage:
 
 def _plain(array: Floats) -> Floats:
     return np.array(array, np.float64, order="C")
+
+
+@fit_stage.register
+def _fit_c45(settings: C45Settings, rows: LabelledRows) -> Stage:
+    return Rules(C45Classifier(**asdict(settings)).fit(rows.values, rows.labels).rules_)
+
+
+@fit_stage.register
+def _fit_part(settings: PartSettings, rows: LabelledRows) -> Stage:
+    return Rules(PartClassifier(**asdict(settings)).fit(rows.values, rows.labels).rules_)
+
+
+@fit_stage.register
+def _fit_selection(settings: C45SelectionSettings, rows: LabelledRows) -> Stage:
+    rules = C45Classifier(**asdict(settings)).fit(rows.values, rows.labels).rules_
+    used = sorted({condition.input for rule in rules for condition in rule.conditions})
+    if not used:
+        rows.findings.warn("The C4.5 tree finds no feature worth testing, so all of them are kept.")
+    return Select(tuple(used or range(rows.values.shape[1])))

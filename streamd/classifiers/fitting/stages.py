@@ -4,11 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-# Importing a module registers its fitters.
-import streamd.classifiers.fitting.foreign
-import streamd.classifiers.fitting.robust_lda.fitting
-import streamd.classifiers.fitting.rules.fitting
-import streamd.classifiers.fitting.sklearn  # noqa: F401
 from streamd.classifiers.fitting.protocol import LabelledRows, fit_stage
 from streamd.classifiers.plan import ClassifierPlan
 from streamd.classifiers.settings import StandardiseSettings
@@ -41,6 +36,11 @@ def labelled_rows(data: Dataset) -> LabelledRows:
 
 def fit_head(plan: ClassifierPlan, rows: LabelledRows) -> list[Stage]:
     """The recipe's projections and classifier."""
+    # Importing a module registers its fitters. It is done late, since scikit-learn is slow to load.
+    import streamd.classifiers.fitting.foreign
+    import streamd.classifiers.fitting.robust_lda.fitting
+    import streamd.classifiers.fitting.sklearn  # noqa: F401
+
     if rows.ring and not plan.classifier.reads_channels:
         rows = _with_shifted_copies(rows)
     steps: list[object] = [*plan.projections]

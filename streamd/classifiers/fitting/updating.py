@@ -4,13 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamd.classifiers.fitting.novelty import fit_patterns
-from streamd.classifiers.fitting.proportional_speed import fit_speed
 from streamd.classifiers.fitting.protocol import LabelledRows
 from streamd.classifiers.fitting.stages import fit_head
-from streamd.classifiers.novelty import TINY_ACTIVITY, Patterns
+from streamd.classifiers.novelty import TINY_ACTIVITY, Patterns, fit_patterns
 from streamd.classifiers.plan import ClassifierPlan
-from streamd.classifiers.proportional_speed import Speed
+from streamd.classifiers.proportional_speed import Speed, fit_speed
 from streamd.classifiers.spec import ClassifierSpec
 from streamd.classifiers.stage import Stage, transform
 from streamd.core.arrays import Flags, Floats, Ints

@@ -11,10 +11,9 @@ import numpy as np
 
 from streamd.classifiers.spec import ClassifierSpec
 from streamd.core.arrays import Floats, Ints
-from streamd.decoders.contraction.drift import Drift, DriftRule, no_drift
+from streamd.decoders.contraction.drift import Drift, DriftRule, Reference, no_drift
 from streamd.decoders.contraction.holds import Hold, HoldAverage
 from streamd.decoders.contraction.polarity import PolarityTracker, Suspicion, feature_signs
-from streamd.decoders.contraction.reference import Reference
 from streamd.decoders.contraction.templates import PatternMatcher, Templates
 from streamd.dsp.electrode_geometry import SHIFTS, channel_groups, channel_pairs, shifted
 from streamd.dsp.jit import bound, for_kernel, kernel

@@ -1,32 +1,42 @@
 """The contraction decoder: a classifier, and templates for the contraction so far."""
 
 import math
-from typing import Any
+from typing import Annotated, Any
 
 import msgspec
 import numpy as np
+from msgspec import Meta
 
 from streamd.classifiers.electrode_shift import shift_range
 from streamd.classifiers.novelty import TINY_ACTIVITY, novelty_table
 from streamd.classifiers.spec import ClassifierSpec
 from streamd.classifiers.stage import Chain
 from streamd.control.evidence import Evidence, Intent
-from streamd.control.policy.contractions import ContractionPolicy, Course
+from streamd.control.policy.contractions import ContractionPolicy, ContractionRules, Course
 from streamd.control.policy.protocol import Policy
 from streamd.core.arrays import Floats, Ints
 from streamd.core.records import Count, require, require_array
 from streamd.core.serialisation import from_stored, to_stored
 from streamd.decoders.contraction.adaptation import Adaptation, Counters
-from streamd.decoders.contraction.drift import Drift, DriftRule
+from streamd.decoders.contraction.drift import Drift, DriftRule, Reference
 from streamd.decoders.contraction.holds import Progress
-from streamd.decoders.contraction.reference import Reference
-from streamd.decoders.contraction.settings import Contractions
 from streamd.decoders.contraction.templates import PatternMatcher, Templates
 from streamd.dsp.jit import bound, for_kernel, kernel
 from streamd.feature_extraction.front_end import FrontEnd
 from streamd.model.decoder import Decoder, DecoderSpec, Frame, Levels
 
 _PLAIN_REST = 0.5
+
+
+class Contractions(ContractionRules, frozen=True):
+    """A recipe's `[contractions]`: the policy's rules, and how the decoder is fitted and adapts."""
+
+    min_effort: Annotated[float, Meta(ge=0.05, le=1)] = 0.3
+    """With `max_effort`, the multiples of the takes' amplitude that are trained on as well."""
+    max_effort: Annotated[float, Meta(ge=1, le=20)] = 2.5
+    adapt: bool = True
+    adaptation_rate: Annotated[float, Meta(gt=0, le=0.5)] = 0.2
+    """The share of the way that one long hold moves its class."""
 
 
 @DecoderSpec.register("contraction")

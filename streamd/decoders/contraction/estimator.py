@@ -5,13 +5,12 @@ from collections.abc import Sequence
 from streamd.classifiers.plan import ClassifierPlan
 from streamd.core.arrays import Ints
 from streamd.core.records import require
-from streamd.decoders.contraction.settings import Contractions
+from streamd.decoders.contraction.decoder import Contractions, ContractionSpec
 from streamd.feature_extraction.covariance import Covariance
 from streamd.feature_extraction.feature import Feature
 from streamd.feature_extraction.front_end import Vmd
 from streamd.feature_extraction.level import Level
 from streamd.model import Model
-from streamd.model.decoder import DecoderSpec
 from streamd.recipes.estimator import Dataset, Estimator, Update
 
 
@@ -26,17 +25,17 @@ class ContractionEstimator(ClassifierPlan, frozen=True, kw_only=True):
         require(not any(self.window_context), "contractions take no context")
         require(not (self.log and self.contractions.adapt), "log needs contractions.adapt = false")
 
-    def fit(self, data: Dataset) -> DecoderSpec:
+    def fit(self, data: Dataset) -> ContractionSpec:
         from streamd.decoders.contraction.fitting import spec
 
         return spec.fit(self, self.contractions, data)
 
     def update(self, model: Model, data: Dataset) -> Update:
-        from streamd.decoders.contraction.fitting import updating
+        from streamd.decoders.contraction.fitting import spec
 
-        return updating.update(self, model, data)
+        return spec.update(self, model, data)
 
     def trial(self, model: Model, data: Dataset) -> Ints:
-        from streamd.decoders.contraction.fitting import updating
+        from streamd.decoders.contraction.fitting import spec
 
-        return updating.trial(self, model, data)
+        return spec.trial(self, model, data)

@@ -10,7 +10,6 @@ from threadpoolctl import threadpool_limits
 
 from streamd.classifiers.classic import Layer
 from streamd.classifiers.fitting.protocol import LabelledRows, fit_stage
-from streamd.classifiers.fitting.robust_lda.channel_dropout import assess_dropout
 from streamd.classifiers.fitting.robust_lda.discriminant import (
     ClassMoments,
     Regularisation,
@@ -22,7 +21,10 @@ from streamd.classifiers.fitting.robust_lda.kernel_ridge import (
     fit_kernel_ridge,
     kernel_ridge_scores,
 )
-from streamd.classifiers.fitting.robust_lda.temperature_scaling import TemperatureScaling
+from streamd.classifiers.fitting.robust_lda.temperature_scaling import (
+    TemperatureScaling,
+    assess_dropout,
+)
 from streamd.classifiers.robust_lda import Expert, KernelRidge, RobustLda
 from streamd.classifiers.settings import RobustLdaSettings
 from streamd.classifiers.stage import Stage

@@ -9,7 +9,7 @@ from streamd.classifiers.fitting.robust_lda.discriminant import class_weights
 from streamd.classifiers.proportional_speed import Speed
 from streamd.classifiers.stage import Stage, transform
 from streamd.core.arrays import Flags, Floats, Ints
-from streamd.decoders.contraction.reference import Reference
+from streamd.decoders.contraction.drift import Reference
 
 _RANK, _SHRINKAGE = 48, 0.2
 _MAX_ROWS = 5000

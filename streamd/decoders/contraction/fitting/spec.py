@@ -1,4 +1,4 @@
-"""Fits the contraction decoder to takes."""
+"""Fits the contraction decoder to takes, or updates it from what it has learnt while worn."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -7,15 +7,16 @@ import msgspec
 import numpy as np
 from sklearn.cluster import KMeans
 
-from streamd.classifiers.fitting.novelty import fit_patterns
-from streamd.classifiers.fitting.proportional_speed import fit_speed
 from streamd.classifiers.fitting.protocol import LabelledRows
 from streamd.classifiers.fitting.stages import fit_head, labelled_rows
+from streamd.classifiers.fitting.updating import Updating
+from streamd.classifiers.novelty import fit_patterns
 from streamd.classifiers.plan import ClassifierPlan
-from streamd.classifiers.proportional_speed import Speed
+from streamd.classifiers.proportional_speed import Speed, fit_speed
 from streamd.classifiers.stage import Stage, transform
 from streamd.core.arrays import Flags, Floats, Ints
-from streamd.decoders.contraction.decoder import ContractionSpec
+from streamd.decoders.contraction.adaptation import channel_signs, sign_pairs
+from streamd.decoders.contraction.decoder import Contractions, ContractionSpec
 from streamd.decoders.contraction.fitting.amplitude_augmentation import (
     at_other_efforts,
     is_above_rest,
@@ -29,12 +30,15 @@ from streamd.decoders.contraction.fitting.transitions import (
     release_likeness,
     with_onsets,
 )
-from streamd.decoders.contraction.settings import Contractions
+from streamd.decoders.contraction.polarity import feature_signs
 from streamd.decoders.contraction.templates import Templates
 from streamd.feature_extraction.front_end import FrontEnd
+from streamd.model import Model
 from streamd.recalibration.missing_channels import missing_features
-from streamd.recipes.estimator import Dataset
+from streamd.recalibration.pooling import remembered_rows
+from streamd.recipes.estimator import Dataset, Update
 from streamd.recordings import UNLABELLED, Recording
+from streamd.training.window_folds import time_blocks
 
 _MAX_KINDS, _ROWS_A_KIND = 8, 60
 _MAX_EXAMPLES, _EXAMPLE_VALUES = 600, 150_000
@@ -48,8 +52,8 @@ def fit(plan: ClassifierPlan, settings: Contractions, data: Dataset) -> Contract
     real = labelled_rows(replace(data, labels=labels, repetitions=repetitions))
     ignored = data.features[data.ignored]
     known = np.flatnonzero(labels != UNLABELLED)
-    copies = effort_copies(real, data.takes, known, data.envelope[known], speed, settings)
-    stages, templates, kinds = fit_with_copies(plan, real, copies, ignored)
+    copies = _effort_copies(real, data.takes, known, data.envelope[known], speed, settings)
+    stages, templates, kinds = _fit_with_copies(plan, real, copies, ignored)
     releases = [
         (k, transform(stages, data.features[own])) for k, own in find_releases(data, labels)
     ]
@@ -76,7 +80,40 @@ def fit(plan: ClassifierPlan, settings: Contractions, data: Dataset) -> Contract
     )
 
 
-def effort_copies(
+def trial(plan: ClassifierPlan, model: Model, data: Dataset) -> Ints:
+    """Of the classifier alone, with no copies at other efforts."""
+    old, remembered, _ = _as_worn(model)
+    return Updating(plan, old, remembered, data).trial()
+
+
+def update(plan: ClassifierPlan, model: Model, data: Dataset) -> Update:
+    old, remembered, ignored = _as_worn(model)
+    updating = Updating(plan, old, remembered, data)
+    pool, pooled, (speed, patterns) = updating.pool, updating.rows(), updating.speed_and_patterns()
+    known, labels, folds = pool.windows, pool.labels, np.zeros_like(pool.labels)
+    for k in np.unique(labels):
+        folds[labels == k] = time_blocks(np.sum(labels == k), 2, data.front_end.window_hops)
+    new = replace(pooled, values=pool.completed, labels=labels, folds=folds)
+    envelope, left_out = updating.envelope, data.left_out[known]
+    copies = _effort_copies(new, data.takes, known, envelope, speed, old.settings, left_out)
+    ignored = pool.moved(ignored)
+    stages, templates, kinds = _fit_with_copies(plan, pooled, copies, ignored)
+    levels = usual_levels(envelope, labels, speed, old.outputs.rest_index)
+    spec = msgspec.structs.replace(
+        old,
+        speed=speed,
+        patterns=patterns,
+        reference=old.reference and fit_reference(pooled, copies, stages, levels),
+        drift=None,
+        stages=stages,
+        templates=templates,
+        ignored_kinds=kinds,
+        ignored_examples=ignored if kinds else None,
+    )
+    return Update(spec, *pool.pooled, pool.shift)
+
+
+def _effort_copies(
     real: LabelledRows,
     takes: Sequence[Recording],
     known: Ints,
@@ -106,7 +143,7 @@ def effort_copies(
     return replace(real, values=values[kept], labels=labels[kept], folds=real.folds[kept])
 
 
-def fit_with_copies(
+def _fit_with_copies(
     plan: ClassifierPlan, real: LabelledRows, copies: LabelledRows, ignored: Floats
 ) -> tuple[tuple[Stage, ...], Templates, int]:
     """The stages, the templates, and the number of kinds of ignored activity."""
@@ -148,3 +185,16 @@ def _kinds_of_activity(values: Floats, front_end: FrontEnd, fold_count: int) -> 
 def _examples(values: Floats) -> Floats:
     count = min(len(values), _MAX_EXAMPLES, max(_EXAMPLE_VALUES // values.shape[1], _ROWS_A_KIND))
     return np.take(values, np.linspace(0, len(values) - 1, count).astype(int), axis=0)
+
+
+def _as_worn(model: Model) -> tuple[ContractionSpec, Floats, Floats]:
+    """Its spec, and its rows of each class and of ignored activity as they would be today."""
+    spec, rows = model.decoder, remembered_rows(model)
+    assert isinstance(spec, ContractionSpec)
+    ignored = rows[0, :0] if spec.ignored_examples is None else spec.ignored_examples
+    if not ((rule := spec.drift_rule()) and (drift := spec.drift)):
+        return spec, rows, ignored
+    pairs = sign_pairs(rule.reference, spec.templates, len(model.channels))
+    signs = feature_signs(pairs, channel_signs(drift))
+    moved = rows + rule.moves(drift)[:, np.newaxis]
+    return spec, moved * signs, (ignored + rule.shared_move(drift)) * signs
