@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from streamd._support.extras import import_extra
-from streamd.classifiers.stage import Stage
+from streamd.classifiers.stage import Classifier, Stage
 from streamd.core.arrays import Floats, Samples
 from streamd.core.errors import PartError, reason
 from streamd.core.records import Record, Step, require
@@ -60,7 +60,7 @@ class Graph:
 
 
 @Stage.register("onnx")
-class OnnxClassifier(Stage, Record, frozen=True, dict=True):
+class OnnxClassifier(Classifier, Record, frozen=True, dict=True):
     name: str
     """For messages: its file's name, or its scikit-learn class."""
     graph: bytes
@@ -69,8 +69,6 @@ class OnnxClassifier(Stage, Record, frozen=True, dict=True):
     """Scores go through a softmax, and a label has a probability of 1."""
     keys: tuple[int | str, ...]
     """For each of the model's classes: its column in the output, or the graph's label for it."""
-
-    gives_probabilities = True
 
     @cached_property
     def _loaded(self) -> Graph:

@@ -8,7 +8,7 @@ from msgspec import field
 
 from streamd.classifiers.classic import Layer
 from streamd.classifiers.electrode_shift import ShiftTracker
-from streamd.classifiers.stage import RunningStage, Stage
+from streamd.classifiers.stage import Classifier, RunningStage, Stage
 from streamd.core.arrays import Floats, Ints, Singles
 from streamd.core.limits import MAX_CHANNELS
 from streamd.core.records import Count, NonNegative, Positive, Record, Step, require, require_array
@@ -38,7 +38,7 @@ class KernelRidge(Record, frozen=True):
 
 
 @Stage.register("robust-lda")
-class RobustLda(Stage, Record, frozen=True, kw_only=True):
+class RobustLda(Classifier, Record, frozen=True, kw_only=True):
     """A softmax of the sum of its experts' scores.
 
     On a ring, the `shifted` experts score each class at each of `SHIFTS`. That gives the odds of
@@ -59,8 +59,6 @@ class RobustLda(Stage, Record, frozen=True, kw_only=True):
     """Like the next two, it tells how the fit went, and has no part in a decision."""
     gain_spread: NonNegative
     held_out_accuracy: NonNegative
-
-    gives_probabilities = True
 
     @property
     def spare_channels(self) -> tuple[int, ...]:

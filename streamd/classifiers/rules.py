@@ -5,11 +5,10 @@ from typing import Annotated
 import numpy as np
 from msgspec import Meta
 
-from streamd.classifiers import kernels
-from streamd.classifiers.stage import Stage
-from streamd.core.arrays import Floats
+from streamd.classifiers.stage import Classifier, Stage
+from streamd.core.arrays import Floats, Ints
 from streamd.core.records import NonNegative, Record, Step, require
-from streamd.dsp.jit import bound
+from streamd.dsp.jit import bound, kernel
 
 
 class Condition(Record, frozen=True):
@@ -26,12 +25,10 @@ class Rule(Record, frozen=True):
 
 
 @Stage.register("rules")
-class Rules(Stage, Record, frozen=True):
+class Rules(Classifier, Record, frozen=True):
     """The first rule whose conditions all hold decides, and the last one if none does."""
 
     rules: tuple[Rule, ...]
-
-    gives_probabilities = True
 
     def check(self, inputs: int) -> int:
         require(self.rules, "there are no rules")
@@ -48,7 +45,7 @@ class Rules(Stage, Record, frozen=True):
         edges = np.cumsum([0, *(len(rule.conditions) for rule in self.rules)], dtype=np.int64)
         counts = np.array([rule.counts for rule in self.rules], np.float64)
         shares = counts / counts.sum(axis=1, keepdims=True)
-        return [bound(kernels.first_rule, row, tests, thresholds, edges, shares, out)]
+        return [bound(first_rule, row, tests, thresholds, edges, shares, out)]
 
     def in_words(self, inputs: list[str], classes: tuple[str, ...]) -> list[str]:
         lines = []
@@ -61,3 +58,19 @@ class Rules(Stage, Record, frozen=True):
             verdict = f"{classes[rule.counts.index(best)]} ({best:g} of {sum(rule.counts):g})"
             lines.append(f"If {tests}, then {verdict}." if tests else f"Otherwise {verdict}.")
         return lines
+
+
+@kernel("void(f8[::1], i8[:, ::1], f8[::1], i8[::1], f8[:, ::1], f8[::1])")
+def first_rule(
+    row: Floats, tests: Ints, thresholds: Floats, edges: Ints, shares: Floats, out: Floats
+) -> None:
+    """Rule r has the tests `edges[r]` to `edges[r + 1]`, each an input and a direction."""
+    rule = 0
+    for rule in range(len(shares)):
+        test = edges[rule]
+        while test < edges[rule + 1] and (row[tests[test, 0]] > thresholds[test]) == tests[test, 1]:
+            test += 1
+        if test == edges[rule + 1]:
+            break
+    for k in range(len(out)):
+        out[k] = shares[rule, k]

@@ -1,11 +1,13 @@
 """What the decoders that are built on a classifier have in common, once they are fitted."""
 
 # Importing a module registers its stages.
+from typing import cast
+
 from streamd.classifiers import classic, onnx, robust_lda, transforms  # noqa: F401
 from streamd.classifiers.novelty import Patterns
 from streamd.classifiers.proportional_speed import Speed
 from streamd.classifiers.rules import Rules
-from streamd.classifiers.stage import Stage, output_names, total_context, transform
+from streamd.classifiers.stage import Classifier, Stage, output_names, transform
 from streamd.core import limits
 from streamd.core.arrays import Floats
 from streamd.core.records import require, require_array
@@ -24,27 +26,25 @@ class ClassifierSpec(DecoderSpec, frozen=True):
 
     def check(self, front_end: FrontEnd) -> None:
         # Kernels check no bounds, so every shape is settled here.
-        classes, channels, width = (
-            len(self.outputs.classes),
-            len(front_end.channels),
-            front_end.width,
-        )
+        classes, channels = len(self.outputs.classes), len(front_end.channels)
         require_array("the speed weights", self.speed.weights, classes, channels)
         require_array("the speed bias", self.speed.bias, classes)
+        width = front_end.width
         for stage in self.stages:
             stage.check_channels(channels)
             width = stage.check(width)
             require(1 <= width <= limits.MAX_FEATURE_VALUES, "a stage's width is out of range")
-        require(self.stages and self.stages[-1].gives_probabilities, "there is no classifier")
-        require(sum(s.gives_probabilities for s in self.stages) == 1, "there are two classifiers")
+        is_classifier = [isinstance(stage, Classifier) for stage in self.stages]
+        require(is_classifier and is_classifier[-1], "there is no classifier")
+        require(sum(is_classifier) == 1, "there are two classifiers")
         require(width == self.classifier_outputs, "the classifier does not fit the classes")
         require(self.patterns or not self.uses_patterns, "the patterns of activity are missing")
         if self.patterns:
             self.patterns.check(classes, channels)
 
     @property
-    def classifier(self) -> Stage:
-        return self.stages[-1]
+    def classifier(self) -> Classifier:
+        return cast(Classifier, self.stages[-1])
 
     @property
     def classifier_outputs(self) -> int:
@@ -52,7 +52,8 @@ class ClassifierSpec(DecoderSpec, frozen=True):
 
     @property
     def context(self) -> tuple[int, int]:
-        return total_context(self.stages)
+        contexts = [stage.context for stage in self.stages]
+        return sum(before for before, _ in contexts), sum(after for _, after in contexts)
 
     @property
     def spare_channels(self) -> tuple[int, ...]:

@@ -1,7 +1,7 @@
 """What every stage between the features and the probabilities has in common, and their chain."""
 
 from collections.abc import Sequence
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,6 @@ class RunningStage(NamedTuple):
 class Stage(Part):
     __slots__ = ()
     registry = Registry("stage")
-    gives_probabilities: ClassVar[bool] = False
 
     def check(self, inputs: int) -> int:
         """Validate the stage for rows of `inputs` values, and return the width of its output."""
@@ -46,6 +45,12 @@ class Stage(Part):
     def context(self) -> tuple[int, int]:
         """How many windows it sees before and after the one that is being decided."""
         return 0, 0
+
+
+class Classifier(Stage):
+    """The last stage, which gives the classes' probabilities."""
+
+    __slots__ = ()
 
     @property
     def spare_channels(self) -> tuple[int, ...]:
@@ -99,7 +104,3 @@ def output_names(stages: Sequence[Stage], names: list[str]) -> list[str]:
     for stage in stages:
         names = stage.names(names)
     return names
-
-
-def total_context(stages: Sequence[Stage]) -> tuple[int, int]:
-    return sum(stage.context[0] for stage in stages), sum(stage.context[1] for stage in stages)

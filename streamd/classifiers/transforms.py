@@ -1,16 +1,16 @@
 """The fitted stages that transform a row of features before it is classified."""
 
+import math
 from typing import Annotated
 
 import msgspec
 import numpy as np
 
-from streamd.classifiers import kernels
 from streamd.classifiers.stage import Stage
-from streamd.core.arrays import Floats
+from streamd.core.arrays import Floats, Ints
 from streamd.core.limits import MAX_CONTEXT_WINDOWS
 from streamd.core.records import Count, Record, Step, require, require_array
-from streamd.dsp.jit import bound
+from streamd.dsp.jit import bound, kernel
 
 WindowCount = Annotated[int, msgspec.Meta(ge=0, le=MAX_CONTEXT_WINDOWS)]
 
@@ -30,7 +30,7 @@ class Log(Stage, Record, frozen=True):
         return inputs
 
     def start(self, row: Floats, out: Floats) -> list[Step]:
-        return [bound(kernels.log_scale, row, self.floor, out)]
+        return [bound(log_scale, row, self.floor, out)]
 
     def names(self, inputs: list[str]) -> list[str]:
         return [f"log {n}" if floor else n for n, floor in zip(inputs, self.floor, strict=True)]
@@ -51,7 +51,7 @@ class Context(Stage, Record, frozen=True):
         return inputs * (self.before + 1 + self.after)
 
     def start(self, row: Floats, out: Floats) -> list[Step]:
-        return [bound(kernels.stack, row, out)]
+        return [bound(stack, row, out)]
 
     def names(self, inputs: list[str]) -> list[str]:
         hops = range(-self.before, self.after + 1)
@@ -70,7 +70,7 @@ class Standardise(Stage, Record, frozen=True):
         return inputs
 
     def start(self, row: Floats, out: Floats) -> list[Step]:
-        return [bound(kernels.standardise, row, self.mean, self.scale, out)]
+        return [bound(standardise, row, self.mean, self.scale, out)]
 
     def names(self, inputs: list[str]) -> list[str]:
         return [f"standardised {name}" for name in inputs]
@@ -91,7 +91,7 @@ class Projection(Stage, Record, frozen=True):
         return outputs
 
     def start(self, row: Floats, out: Floats) -> list[Step]:
-        return [bound(kernels.project, row, self.mean, self.weights, out)]
+        return [bound(project, row, self.mean, self.weights, out)]
 
     def names(self, inputs: list[str]) -> list[str]:
         return [f"{self.method} component {k + 1}" for k in range(len(self.weights))]
@@ -106,7 +106,44 @@ class Select(Stage, Record, frozen=True):
         return len(self.inputs)
 
     def start(self, row: Floats, out: Floats) -> list[Step]:
-        return [bound(kernels.select, row, np.array(self.inputs, np.int64), out)]
+        return [bound(select, row, np.array(self.inputs, np.int64), out)]
 
     def names(self, inputs: list[str]) -> list[str]:
         return [inputs[index] for index in self.inputs]
+
+
+@kernel("void(f8[::1], f8[::1], f8[::1])")
+def log_scale(row: Floats, floor: Floats, out: Floats) -> None:
+    for i in range(len(row)):
+        out[i] = math.log(abs(row[i]) + floor[i]) if floor[i] else row[i]
+
+
+@kernel("void(f8[::1], f8[::1])")
+def stack(row: Floats, out: Floats) -> None:
+    """Drop the oldest row from the front of `out` and append this one."""
+    kept = len(out) - len(row)
+    for i in range(kept):
+        out[i] = out[i + len(row)]
+    for i in range(len(row)):
+        out[kept + i] = row[i]
+
+
+@kernel("void(f8[::1], f8[::1], f8[::1], f8[::1])")
+def standardise(row: Floats, mean: Floats, scale: Floats, out: Floats) -> None:
+    for i in range(len(row)):
+        out[i] = (row[i] - mean[i]) / scale[i]
+
+
+@kernel("void(f8[::1], f8[::1], f8[:, ::1], f8[::1])", reorder_sums=True)
+def project(row: Floats, mean: Floats, weights: Floats, out: Floats) -> None:
+    for k in range(len(out)):
+        total = 0.0
+        for i in range(len(row)):
+            total += weights[k, i] * (row[i] - mean[i])
+        out[k] = total
+
+
+@kernel("void(f8[::1], i8[::1], f8[::1])")
+def select(row: Floats, indices: Ints, out: Floats) -> None:
+    for k in range(len(out)):
+        out[k] = row[indices[k]]

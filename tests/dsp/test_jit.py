@@ -4,7 +4,7 @@ import numba
 import numpy as np
 import pytest
 
-from streamd.classifiers import kernels
+from streamd.classifiers.transforms import stack
 from streamd.dsp.filters import filter_tile
 from streamd.dsp.jit import bound
 
@@ -19,12 +19,12 @@ print(decompose(numpy.ones((1, 8)), 2, 1000.0, 0.0, 1e-7, 5)[0].shape)
 
 def test_a_kernel_is_never_compiled_for_another_signature():
     with pytest.raises(TypeError, match="No matching definition"):
-        kernels.stack(np.zeros(2, np.float32), np.zeros(2))
+        stack(np.zeros(2, np.float32), np.zeros(2))
 
 
 def test_an_array_of_the_wrong_layout_cannot_be_bound():
     with pytest.raises(TypeError, match="stack needs"):
-        bound(kernels.stack, np.zeros(4)[::2], np.zeros(2))
+        bound(stack, np.zeros(4)[::2], np.zeros(2))
 
 
 def test_the_filter_runs_on_vector_instructions():
