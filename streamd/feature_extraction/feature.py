@@ -2,14 +2,25 @@
 
 from typing import Any, ClassVar, NamedTuple, Self
 
+import msgspec
+
 from streamd.core.arrays import Floats, Ints
 from streamd.core.records import Part, Record, Step
 from streamd.core.registry import Registry
+from streamd.core.serialisation import decode_custom, to_stored
 from streamd.dsp.jit import bound
 from streamd.dsp.ring import Ring
 
 # Where a frequency that the rate cannot carry is moved to, as a share of the rate.
 FALLBACK_SHARE = 0.4
+
+GROUPS = {
+    "hudgins": ("mav", "zc", "ssc", "wl"),
+    "tdar": ("mav", "zc", "ssc", "wl", "ar"),
+    "ls4": ("l-scale", "mfl", "msr", "wamp"),
+    "ls9": ("l-scale", "mfl", "msr", "wamp", "zc", "rms", "iav", "dasdv", "variance"),
+}
+"""Sets of features that the literature names."""
 
 
 class FeatureInput(NamedTuple):
@@ -43,6 +54,16 @@ class Feature(Part):
     def settled(self, rate_hz: float, window: int, inputs: int) -> Self:
         """The feature with its automatic settings made, and any frequency below half the rate."""
         return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Its class may be made at run time, so another process finds it by its kind."""
+        return decode_custom, (Feature, to_stored(self))
+
+
+def define(kind: str, family: type[Feature], **attributes: object) -> None:
+    """Register a feature that differs from the others of its family in class attributes alone."""
+    part: Any = msgspec.defstruct(kind, [], bases=(family,), namespace=attributes, frozen=True)
+    Feature.register(kind, family)(part)
 
 
 class WindowFeature(Feature, Record, frozen=True):

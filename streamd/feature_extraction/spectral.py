@@ -12,7 +12,13 @@ from streamd.core.records import Positive, Step
 from streamd.dsp import spectrum, statistics
 from streamd.dsp.jit import aligned_zeros, bound
 from streamd.dsp.simd_lanes import WIDTH, padded
-from streamd.feature_extraction.feature import FALLBACK_SHARE, Feature, FeatureInput, WindowFeature
+from streamd.feature_extraction.feature import (
+    FALLBACK_SHARE,
+    Feature,
+    FeatureInput,
+    WindowFeature,
+    define,
+)
 
 _log = logging.getLogger(__name__)
 
@@ -91,14 +97,8 @@ class FrequencyFeature(WindowFeature, frozen=True):
         )
 
 
-@Feature.register("mnf")
-class Mnf(FrequencyFeature, frozen=True):
-    is_median = False
-
-
-@Feature.register("mdf")
-class Mdf(FrequencyFeature, frozen=True):
-    is_median = True
+define("mnf", FrequencyFeature, is_median=False)
+define("mdf", FrequencyFeature, is_median=True)
 
 
 @Feature.register("wavelet")

@@ -9,54 +9,18 @@ from streamd.core.arrays import Floats
 from streamd.core.records import Step
 from streamd.dsp import statistics
 from streamd.dsp.jit import bound
-from streamd.feature_extraction.feature import Feature, FeatureInput, WindowFeature
+from streamd.feature_extraction.feature import Feature, FeatureInput, WindowFeature, define
 
-
-@Feature.register("mean")
-class Mean(WindowFeature, frozen=True):
-    """mean x[i]."""
-
-    compute = staticmethod(statistics.mean)
-    signed = True
-    odd_values = (0,)
-
-
-@Feature.register("variance")
-class Variance(WindowFeature, frozen=True):
-    """With the divisor n - 1."""
-
-    compute = staticmethod(statistics.variance)
-
-
-@Feature.register("std")
-class StandardDeviation(WindowFeature, frozen=True):
-    """With the divisor n - 1."""
-
-    compute = staticmethod(statistics.standard_deviation)
-
-
-@Feature.register("skewness")
-class Skewness(WindowFeature, frozen=True):
-    """m3 / m2^1.5, of the central moments."""
-
-    compute = staticmethod(statistics.skewness)
-    signed = True
-    odd_values = (0,)
-
-
-@Feature.register("kurtosis")
-class Kurtosis(WindowFeature, frozen=True):
-    """Excess kurtosis, corrected for bias."""
-
-    compute = staticmethod(statistics.kurtosis)
-    signed = True
-
-
-@Feature.register("standard-error")
-class StandardError(WindowFeature, frozen=True):
-    """Of a straight line fitted against the sample index, with the divisor n - 2."""
-
-    compute = staticmethod(statistics.standard_error)
+define("mean", WindowFeature, compute=statistics.mean, signed=True, odd_values=(0,))
+# These two have the divisor n - 1.
+define("variance", WindowFeature, compute=statistics.variance)
+define("std", WindowFeature, compute=statistics.standard_deviation)
+# m3 / m2^1.5, of the central moments
+define("skewness", WindowFeature, compute=statistics.skewness, signed=True, odd_values=(0,))
+# Excess kurtosis, corrected for bias
+define("kurtosis", WindowFeature, compute=statistics.kurtosis, signed=True)
+# Of a straight line fitted against the sample index, with the divisor n - 2
+define("standard-error", WindowFeature, compute=statistics.standard_error)
 
 
 @Feature.register("moments")

@@ -9,7 +9,7 @@ from streamd.core.records import NonNegative, Record, Step
 from streamd.dsp import statistics
 from streamd.dsp.jit import bound
 from streamd.dsp.sums import Sum
-from streamd.feature_extraction.feature import Feature, FeatureInput, WindowFeature
+from streamd.feature_extraction.feature import Feature, FeatureInput, WindowFeature, define
 
 
 class SumFeature(Feature, Record, frozen=True):
@@ -29,97 +29,23 @@ class CountFeature(SumFeature, frozen=True):
         return self.threshold * resting_rms
 
 
-@Feature.register("mav")
-class Mav(SumFeature, frozen=True):
-    """Mean absolute value: mean |x[i]|."""
-
-    sum = Sum.MAV
-
-
-@Feature.register("rms")
-class Rms(SumFeature, frozen=True):
-    """Root mean square: sqrt(mean x[i]^2)."""
-
-    sum = Sum.RMS
-
-
-@Feature.register("wl")
-class Wl(SumFeature, frozen=True):
-    """Waveform length: sum |x[i+1] - x[i]|."""
-
-    sum = Sum.WL
-
-
-@Feature.register("zc")
-class Zc(CountFeature, frozen=True):
-    """Zero crossings: how often x[i] x[i+1] < 0 and |x[i] - x[i+1]| >= threshold."""
-
-    sum = Sum.ZC
-
-
-@Feature.register("ssc")
-class Ssc(CountFeature, frozen=True):
-    """Slope sign changes: how often (x[i] - x[i-1]) (x[i] - x[i+1]) > threshold^2."""
-
-    sum = Sum.SSC
-
-
-@Feature.register("iav")
-class Iav(SumFeature, frozen=True):
-    """Integrated absolute value: sum |x[i]|."""
-
-    sum = Sum.IAV
-
-
-@Feature.register("energy")
-class Energy(SumFeature, frozen=True):
-    """sum x[i]^2."""
-
-    sum = Sum.ENERGY
-
-
-@Feature.register("fourth-power")
-class FourthPower(SumFeature, frozen=True):
-    """sum x[i]^4."""
-
-    sum = Sum.FOURTH_POWER
-
-
-@Feature.register("nonlinear-energy")
-class NonlinearEnergy(SumFeature, frozen=True):
-    """Teager's: sum x[i-1]^2 - x[i] x[i-2]."""
-
-    sum = Sum.TEAGER
-    signed = True
-
-
-@Feature.register("curve-length")
-class CurveLength(SumFeature, frozen=True):
-    """Another name for the waveform length."""
-
-    sum = Sum.WL
-
-
-@Feature.register("dasdv")
-class Dasdv(SumFeature, frozen=True):
-    """Difference absolute standard deviation value: sqrt(mean (x[i+1] - x[i])^2)."""
-
-    sum = Sum.DASDV
-
-
-@Feature.register("mfl")
-class Mfl(SumFeature, frozen=True):
-    """Maximum fractal length: log10 of the waveform length."""
-
-    sum = Sum.MFL
-    signed = True
-
-
-@Feature.register("msr")
-class Msr(SumFeature, frozen=True):
-    """Mean square root: mean sqrt|x[i]|."""
-
-    sum = Sum.MSR
+define("mav", SumFeature, sum=Sum.MAV)  # Mean absolute value: mean |x[i]|
+define("iav", SumFeature, sum=Sum.IAV)  # Integrated absolute value: sum |x[i]|
+define("msr", SumFeature, sum=Sum.MSR)  # Mean square root: mean sqrt|x[i]|
+define("rms", SumFeature, sum=Sum.RMS)  # Root mean square: sqrt(mean x[i]^2)
+define("energy", SumFeature, sum=Sum.ENERGY)  # sum x[i]^2
+define("fourth-power", SumFeature, sum=Sum.FOURTH_POWER)  # sum x[i]^4
+define("wl", SumFeature, sum=Sum.WL)  # Waveform length: sum |x[i+1] - x[i]|
+define("curve-length", SumFeature, sum=Sum.WL)  # Another name for the waveform length
+define("mfl", SumFeature, sum=Sum.MFL, signed=True)  # Maximum fractal length: log10 of that length
+# Difference absolute standard deviation value: sqrt(mean (x[i+1] - x[i])^2)
+define("dasdv", SumFeature, sum=Sum.DASDV)
+# Teager's: sum x[i-1]^2 - x[i] x[i-2]
+define("nonlinear-energy", SumFeature, sum=Sum.TEAGER, signed=True)
+# Zero crossings: how often x[i] x[i+1] < 0 and |x[i] - x[i+1]| >= threshold
+define("zc", CountFeature, sum=Sum.ZC)
+# Slope sign changes: how often (x[i] - x[i-1]) (x[i] - x[i+1]) > threshold^2
+define("ssc", CountFeature, sum=Sum.SSC)
 
 
 @Feature.register("wamp")

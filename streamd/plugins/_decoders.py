@@ -8,10 +8,11 @@ from msgspec.structs import replace
 
 from streamd.core.arrays import Ints
 from streamd.core.errors import PartError, StreamdError
+from streamd.core.records import Record
 from streamd.core.serialisation import decode_custom, to_stored
 from streamd.model import Model
 from streamd.model.decoder import DecoderSpec
-from streamd.plugins._settings import PluginPart, keywords, settings_class
+from streamd.plugins._settings import keywords, settings_class
 from streamd.recipes.estimator import Dataset, Estimator, Update
 
 D = TypeVar("D", bound=DecoderSpec)
@@ -45,8 +46,12 @@ def decoder(name: str) -> Callable[[type[D]], type[D]]:
     return add
 
 
-class FunctionEstimator(PluginPart, Estimator, frozen=True):
+class FunctionEstimator(Estimator, Record, frozen=True):
     function: ClassVar[Callable[..., Any]]
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Its class is made at run time, so another process finds it by its kind."""
+        return decode_custom, (Estimator, to_stored(self))
 
     @property
     def keeps_examples(self) -> bool:

@@ -13,9 +13,8 @@ from streamd.core.arrays import Floats
 from streamd.core.errors import PartError, StreamdError
 from streamd.core.limits import MAX_FEATURE_VALUES
 from streamd.core.records import Step
-from streamd.feature_extraction.feature import Feature, FeatureInput, WindowFeature
-from streamd.feature_extraction.groups import GROUPS
-from streamd.plugins._settings import PluginPart, keywords, settings_class
+from streamd.feature_extraction.feature import GROUPS, Feature, FeatureInput, WindowFeature
+from streamd.plugins._settings import keywords, settings_class
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -47,7 +46,7 @@ def feature(name: str, *, signed: bool = True) -> Callable[[F], F]:
     return add
 
 
-class FunctionFeature(PluginPart, WindowFeature, frozen=True):
+class FunctionFeature(WindowFeature, frozen=True):
     function: ClassVar[Callable[..., Any]]
     value_count: Annotated[int, Meta(ge=1, le=MAX_FEATURE_VALUES)] = 1
     """For each channel. It is found in training, so that any other shape later is noticed."""

@@ -7,8 +7,6 @@ from typing import Any, get_type_hints
 import msgspec
 
 from streamd.core.errors import StreamdError, reason
-from streamd.core.records import Part, Record
-from streamd.core.serialisation import decode_custom, to_stored
 
 # It keeps a parameter's name from hiding one of the class's own attributes.
 _PREFIX = "setting_"
@@ -60,11 +58,3 @@ def keywords(settings: msgspec.Struct) -> dict[str, Any]:
     """The settings as their function takes them."""
     values = msgspec.structs.asdict(settings).items()
     return {key.removeprefix(_PREFIX): value for key, value in values if key.startswith(_PREFIX)}
-
-
-class PluginPart(Part, Record, frozen=True):
-    """Its class is made at run time, so another process finds it by its kind."""
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        sort = next(base for base in type(self).__mro__ if "registry" in vars(base))
-        return decode_custom, (sort, to_stored(self))

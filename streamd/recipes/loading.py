@@ -10,7 +10,7 @@ from streamd._support.settings import Table, as_table, convert, read_toml
 from streamd.core.errors import StreamdError
 from streamd.core.serialisation import to_stored
 from streamd.core.stream import split_names
-from streamd.feature_extraction.groups import GROUPS
+from streamd.feature_extraction.feature import GROUPS
 from streamd.model.model import Model
 from streamd.recipes.estimator import Estimator
 from streamd.recipes.recipe import Recipe

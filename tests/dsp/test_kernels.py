@@ -7,9 +7,9 @@ from scipy import signal
 from streamd.dsp import health_checks
 from streamd.dsp.intake import Intake, next_valid
 from streamd.dsp.ring import Ring
+from streamd.feature_extraction.feature import Feature
 from streamd.feature_extraction.front_end import FrontEnd
 from streamd.feature_extraction.spectral import Dft
-from streamd.feature_extraction.time_domain import Mav, Rms, Ssc, Wl, Zc
 from streamd.pipeline.windows import WindowStream
 from streamd.quality.faults import Fault
 from tests.support import reference
@@ -17,6 +17,7 @@ from tests.support import reference
 BANDPASS = signal.butter(4, (20, 450), "bandpass", fs=1000, output="sos")
 LOWPASS = signal.butter(3, 100, fs=1000, output="sos")
 NONE = np.zeros((0, 6))
+Mav, Rms, Ssc, Wl, Zc = map(Feature.registry.find, ("mav", "rms", "ssc", "wl", "zc"))
 FEATURES = (Mav(), Zc(0.5), Dft(120.0), Rms(), Ssc(0.5), Wl(), Zc(), Ssc())
 
 
