@@ -11,10 +11,9 @@ from streamd.calibration.levels import bridged
 from streamd.calibration.report import Report
 from streamd.core.errors import StreamdError
 from streamd.core.findings import Findings, logged_findings
-from streamd.evaluation.advice import advice
+from streamd.evaluation.advice import advice, hand_advice
 from streamd.evaluation.cross_validation import score_recipe
 from streamd.evaluation.hand import HandScores
-from streamd.evaluation.hand_wording import hand_advice
 from streamd.evaluation.metrics import Scores
 from streamd.evaluation.splits import split
 from streamd.model import Model

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from streamd.calibration.report import Report
 from streamd.cli.printing import print_fields, print_table, printable
-from streamd.evaluation.hand_wording import HAND_TITLE, hand_figures, movement_table
+from streamd.evaluation.wording import HAND_TITLE, hand_figures, movement_table
 
 
 def print_report(report: Report, model: Path, takes: Path) -> None:

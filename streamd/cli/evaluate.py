@@ -123,7 +123,7 @@ def compare(options: Namespace) -> None:
     Name the subjects from the paths, as in: streamd compare study --label-pattern '{subject}/*'
     """
     from streamd.evaluation import study
-    from streamd.evaluation.comparison_formats import as_json
+    from streamd.evaluation.comparison import as_json
     from streamd.recipes.loading import load_recipe
 
     check_place(options.report, ".html", ".htm")
@@ -180,31 +180,24 @@ def _check_is_no_recording(path: Path | None) -> None:
 
 
 def _print_scores(scores: "Scores") -> None:
-    from streamd.evaluation.advice import advice
-    from streamd.evaluation.hand_wording import (
-        HAND_TITLE,
-        hand_advice,
-        hand_figures,
-        movement_table,
-    )
-    from streamd.evaluation.joints import JOINTS_TITLE, joint_table
-    from streamd.evaluation.wording import class_table, headline
+    from streamd.evaluation import wording
+    from streamd.evaluation.advice import advice, hand_advice
 
     if scores.per_joint:
-        print(JOINTS_TITLE)
-        print_table(*joint_table(scores.per_joint))
+        print(wording.JOINTS_TITLE)
+        print_table(*wording.joint_table(scores))
         print()
-    print(HAND_TITLE)
-    print_fields(hand_figures(scores))
+    print(wording.HAND_TITLE)
+    print_fields(wording.hand_figures(scores))
     if scores.per_movement:
         print()
-        print_table(*movement_table(scores))
+        print_table(*wording.movement_table(scores))
     if remedies := hand_advice(scores):
         print("", *map(printable, remedies), sep="\n")
     print("\nFigures of single decisions")
-    print_fields(headline(scores))
+    print_fields(wording.headline(scores))
     print()
-    print_table(*class_table(scores))
+    print_table(*wording.class_table(scores))
     print()
     print_table(
         ["true \\ predicted", *scores.classes],

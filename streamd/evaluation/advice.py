@@ -1,4 +1,6 @@
-"""Says in plain words which movements get confused, and what to do about it."""
+"""Says in plain words what gets confused or spoils the hand's control, and what to do."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -7,8 +9,13 @@ from streamd.evaluation.metrics import Scores
 
 _WORTH_TELLING = 0.05
 _MAX_PAIRS = 5
-_MUCH_HELD_BACK = 0.25
+_MUCH_HELD_BACK = _MOSTLY_FAULTY = 0.25
 _MANY_ACTIVATIONS_A_MINUTE = 3
+_MANY_SPOILED = _MANY_BROKEN = 0.25
+_POOR_RIGHT = 0.7
+_SLOW_ONSET_MS, _SLOW_STOP_MS = 500, 300
+_MUCH_AT_REST, _MUCH_UNTRAINED, _MUCH_IGNORED = 0.02, 0.25, 0.03
+_SLOW_DELAY_MS = 300
 
 
 def advice(scores: Scores) -> list[str]:
@@ -17,7 +24,7 @@ def advice(scores: Scores) -> list[str]:
     np.fill_diagonal(shares, 0.0)
     shares[len(names) - len(scores.untrained) :] = 0.0
     faulty = scores.stops / scores.decisions - scores.rejection_rate
-    if faulty > _MUCH_HELD_BACK:
+    if faulty > _MOSTLY_FAULTY:
         return [
             f"{faulty:.0%} of the decisions were stop, after gaps or bad signal. Check the "
             "electrodes, and that the device and its gain are those of training."
@@ -76,3 +83,63 @@ def _remedy(true: str, taken: str, rest: str | None) -> str:
     if true == rest:
         return f"Relax fully between movements, and make “{taken}” more firmly."
     return "Make the two feel more different, or leave one of them out."
+
+
+def hand_advice(scores: Scores) -> list[str]:
+    """A remedy for each figure that is poor."""
+    if scores.stops / scores.decisions - scores.rejection_rate > _MOSTLY_FAULTY:
+        return ["Gaps or bad signal often stop the hand, so these figures say little of the model."]
+    return [*_on_movements(scores), *_on_timing(scores), *_on_stillness(scores)]
+
+
+def _on_movements(scores: Scores) -> Iterator[str]:
+    if (scores.spoiled or 0) > _MANY_SPOILED:
+        worst = max(scores.per_movement, key=lambda own: own.spoiled)
+        yield (
+            f"Many contractions make another movement on the way, most often when “{worst.name}” "
+            "is meant. Train on takes that include each start and release, and let go by relaxing "
+            "rather than by pulling back."
+        )
+    if (scores.broken or 0) > _MANY_BROKEN:
+        yield (
+            "Many movements are interrupted. Train on gentle and firm efforts, and in the arm "
+            "positions that will be used."
+        )
+    if scores.worst_right is not None and scores.worst_right < _POOR_RIGHT:
+        yield (
+            f"“{scores.worst_movement}” cannot be relied on. Record it again, make it more "
+            "distinct, or leave it out."
+        )
+
+
+def _on_timing(scores: Scores) -> Iterator[str]:
+    slow_start = (scores.onset_ms or 0) > _SLOW_ONSET_MS
+    slow_stop = (scores.stop_ms or 0) > _SLOW_STOP_MS
+    if (slow_start or slow_stop) and scores.delay_ms > _SLOW_DELAY_MS:
+        yield (
+            f"The hand lags, since the model has a delay of {scores.delay_ms:.0f} ms. For control, "
+            "train with a recipe that has less, such as responsive."
+        )
+        return
+    if slow_start:
+        yield "The hand is slow to start. Begin each movement briskly, and train on gentle efforts."
+    if slow_stop:
+        yield (
+            "The hand is slow to stop, so it will overshoot. Train on rest that closely follows "
+            "a movement, or use a recipe with less smoothing."
+        )
+
+
+def _on_stillness(scores: Scores) -> Iterator[str]:
+    if scores.rest_class is None:
+        yield (
+            "The model has no rest class, so the hand also moves between contractions. Record "
+            "rest too, or name its class with --rest-class."
+        )
+        return
+    if (scores.rest_moves or 0) > _MUCH_AT_REST:
+        yield "The hand moves at rest. Train on more rest, in the arm positions that will be used."
+    if (scores.untrained_moves or 0) > _MUCH_UNTRAINED:
+        yield "Untrained movements move the hand. Give takes of them to `streamd train --ignore`."
+    if (scores.ignored_moves or 0) > _MUCH_IGNORED:
+        yield "Other activity moves the hand. Give more takes of it to `streamd train --ignore`."

@@ -1,25 +1,25 @@
 """A comparison as sentences and tables, for the terminal and the report alike."""
 
 from streamd.evaluation.score_table import ScoreTable
-from streamd.evaluation.wording import percent
+from streamd.evaluation.wording import cell, percent
 
 Table = tuple[list[str], list[list[str]]]
 
 _COLUMNS = {
-    "balanced": ("balanced_accuracy", "{:.1%}"),
-    "active error": ("active_error", "{:.1%}"),
-    "rejected": ("rejection_rate", "{:.1%}"),
-    "false/min": ("false_activations_per_minute", "{:.1f}"),
-    "delay ms": ("delay_ms", "{:.0f}"),
+    "balanced": ("balanced_accuracy", ".1%"),
+    "active error": ("active_error", ".1%"),
+    "rejected": ("rejection_rate", ".1%"),
+    "false/min": ("false_activations_per_minute", ".1f"),
+    "delay ms": ("delay_ms", ".0f"),
 }
 _HAND_COLUMNS = {
-    "right": ("right", "{:.1%}"),
-    "wrong": ("wrong", "{:.1%}"),
-    "spoiled": ("spoiled", "{:.1%}"),
-    "broken": ("broken", "{:.1%}"),
-    "starts ms": ("onset_ms", "{:.0f}"),
-    "stops ms": ("stop_ms", "{:.0f}"),
-    "moves at rest": ("rest_moves", "{:.1%}"),
+    "right": ("right", ".1%"),
+    "wrong": ("wrong", ".1%"),
+    "spoiled": ("spoiled", ".1%"),
+    "broken": ("broken", ".1%"),
+    "starts ms": ("onset_ms", ".0f"),
+    "stops ms": ("stop_ms", ".0f"),
+    "moves at rest": ("rest_moves", ".1%"),
 }
 
 
@@ -63,7 +63,7 @@ def hand_table(comparison: ScoreTable) -> Table:
 def _means_table(comparison: ScoreTable, figures: dict[str, tuple[str, str]]) -> Table:
     columns = [(comparison.mean(figure), form) for figure, form in figures.values()]
     return ["recipe", *figures], [
-        [name, *("-" if own[name] is None else form.format(own[name]) for own, form in columns)]
+        [name, *(cell(own[name], form) for own, form in columns)]
         for name in scored_recipes(comparison)
     ]
 

@@ -1,14 +1,15 @@
 """Cross-validation of whole recipes, which never splits a repetition's windows."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from concurrent.futures import BrokenExecutor
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass, replace
 from pickle import PicklingError
 
 import numpy as np
 from joblib import Parallel, delayed, parallel_config
 
+from streamd._support.extras import import_extra
 from streamd.core.errors import RunError, StreamdError, reason
 from streamd.core.findings import Findings
 from streamd.evaluation.metrics import Scores, score, trace_ignored
@@ -70,7 +71,7 @@ def run_folds(
     report = progress or (lambda done, total: None)
     report(0, len(keys))
     try:
-        with _backend(scheduler):
+        with _on_cluster(scheduler) if scheduler else nullcontext():
             finished = Parallel(-1 if scheduler else jobs, return_as="generator")(calls)
             for done, ((k, name, _), outcome) in enumerate(zip(keys, finished, strict=True), 1):
                 outcomes[k, name].append(outcome)
@@ -83,28 +84,20 @@ def run_folds(
     return outcomes
 
 
-def _backend(scheduler: str | None) -> AbstractContextManager[object]:
-    stack = ExitStack()
-    if scheduler:
-        try:
-            from distributed import Client
-            from distributed.comm.addressing import get_address_host_port
-        except ImportError as error:
-            raise StreamdError(
-                "A scheduler needs Dask; install streamd with its `dask` extra."
-            ) from error
-        try:
-            # A client that fails on a malformed address races with its own thread as it closes.
-            if "://" not in scheduler:
-                get_address_host_port(scheduler)
-            client = Client(scheduler, timeout=_CONNECT_TIMEOUT_S)  # type: ignore[no-untyped-call]
-        except (OSError, ValueError) as error:
-            raise RunError(
-                f"Cannot reach a Dask scheduler at {scheduler} ({reason(error)}); check it."
-            ) from error
-        stack.enter_context(client)
-        stack.enter_context(parallel_config(backend="dask"))
-    return stack
+@contextmanager
+def _on_cluster(scheduler: str) -> Iterator[None]:
+    distributed = import_extra("distributed", "dask", "A Dask scheduler")
+    try:
+        # A client that fails on a malformed address races with its own thread as it closes.
+        if "://" not in scheduler:
+            distributed.comm.get_address_host_port(scheduler)
+        client = distributed.Client(scheduler, timeout=_CONNECT_TIMEOUT_S)
+    except (OSError, ValueError) as error:
+        raise RunError(
+            f"Cannot reach a Dask scheduler at {scheduler} ({reason(error)}); check it."
+        ) from error
+    with client, parallel_config(backend="dask"):
+        yield
 
 
 def _run_fold(shared: FoldedTakes, plan: Recipe, rest_class: str | None, fold: int) -> FoldOutcome:

@@ -7,8 +7,6 @@ import numpy as np
 
 from streamd.evaluation.traces import Trace
 
-JOINTS_TITLE = "How the joints follow their targets"
-
 
 @dataclass(frozen=True)
 class JointScores:
@@ -33,16 +31,3 @@ def score_joints(joints: Sequence[str], traces: Sequence[Trace]) -> tuple[JointS
             r2 = 1 - error / float(wanted.var()) if np.ptp(wanted) else None
             scores.append(JointScores(name, len(wanted), r2, error**0.5))
     return tuple(scores)
-
-
-def joint_table(scores: Sequence[JointScores]) -> tuple[list[str], list[list[str]]]:
-    rows = [
-        [
-            each.name,
-            str(each.scored),
-            "-" if each.r2 is None else f"{each.r2:.3f}",
-            f"{each.rmse:.3f}",
-        ]
-        for each in scores
-    ]
-    return ["joint", "decisions", "R\N{SUPERSCRIPT TWO}", "RMSE"], rows

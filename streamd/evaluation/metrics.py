@@ -13,7 +13,7 @@ from streamd.core.errors import StreamdError
 from streamd.core.findings import logged_findings
 from streamd.evaluation.class_scores import ClassScores
 from streamd.evaluation.contractions import Scoring
-from streamd.evaluation.hand import MovementScores, mean_of, median_of, score_hand
+from streamd.evaluation.hand import HandScores, mean_of, median_of, score_hand
 from streamd.evaluation.joints import JointScores, score_joints
 from streamd.evaluation.traces import STOPPED, Trace, trace
 from streamd.model import Model
@@ -31,7 +31,34 @@ _CONFIDENCE_BINS = 10
 
 
 @dataclass(frozen=True)
-class Scores:
+class _DecisionScores:
+    """The part of `Scores` that is about single decisions. Its fields come first."""
+
+    decisions: int
+    scored: int
+    accuracy: float
+    balanced_accuracy: float
+    accuracy_newest: float | None
+    stops: int
+    delay_ms: float
+    classes: tuple[str, ...]
+    confusion: list[list[int]]
+    rest_class: str | None
+    per_class: list[ClassScores]
+    active_error: float | None
+    rejection_rate: float
+    rest_minutes: float
+    false_activations_per_minute: float | None
+    predicted_false_activations_per_minute: float | None
+    onset_delay_ms: float | None
+    release_delay_ms: float | None
+    missed_onsets: int
+    calibration_error: float
+    untrained: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Scores(HandScores, _DecisionScores):
     """What `evaluate` measured. The attributes are the keys of `streamd evaluate --json`.
 
     Shares run from 0 to 1. A figure is None where the takes hold nothing to measure it on.
@@ -87,41 +114,6 @@ class Scores:
         per_joint: For each joint with targets, its `name`, the decisions `scored`, `r2` and `rmse`.
     """
 
-    decisions: int
-    scored: int
-    accuracy: float
-    balanced_accuracy: float
-    accuracy_newest: float | None
-    stops: int
-    delay_ms: float
-    classes: tuple[str, ...]
-    confusion: list[list[int]]
-    rest_class: str | None
-    per_class: list[ClassScores]
-    active_error: float | None
-    rejection_rate: float
-    rest_minutes: float
-    false_activations_per_minute: float | None
-    predicted_false_activations_per_minute: float | None
-    onset_delay_ms: float | None
-    release_delay_ms: float | None
-    missed_onsets: int
-    calibration_error: float
-    untrained: tuple[str, ...]
-    right: float | None = None
-    wrong: float | None = None
-    contractions: int = 0
-    spoiled: float | None = None
-    broken: float | None = None
-    missed_contractions: int = 0
-    onset_ms: float | None = None
-    stop_ms: float | None = None
-    rest_moves: float | None = None
-    untrained_moves: float | None = None
-    ignored_moves: float | None = None
-    worst_movement: str | None = None
-    worst_right: float | None = None
-    per_movement: tuple[MovementScores, ...] = ()
     r2: float | None = None
     rmse: float | None = None
     per_joint: tuple[JointScores, ...] = ()
@@ -208,17 +200,19 @@ def score(
         )
         for k, name in enumerate(classes)
     ]
-    rest = classes.index(model.rest_class) if model.rest_class else len(classes)
+    rest = classes.index(model.rest_class) if model.rest_class else None
+    scoring = Scoring(model.rate, model.delay_ms, len(model.classes), rest)
     hop_s, per_ms = model.front_end.hop_samples / model.rate, model.rate / 1000
     rest_minutes = float(np.sum((truth == rest) & (newest == rest)) * hop_s / 60)
     onsets, releases = (
-        [delay for each in traces for delay in _delays(each, rest, onset)]
+        [delay for each in traces for delay in _delays(each, scoring, onset)]
         for onset in (True, False)
     )
-    sizes, confidences, accuracies = reliability(traces)
-    scoring = Scoring(
-        model.rate, model.delay_ms, len(model.classes), rest if model.rest_class else None
+    commanded_rate, predicted_rate = (
+        _activations(traces, field, scoring) / rest_minutes if rest_minutes else None
+        for field in ("commanded", "predicted")
     )
+    sizes, confidences, accuracies = reliability(traces)
     per_joint = score_joints(model.joints, traces)
     return Scores(
         decisions=len(predicted),
@@ -232,13 +226,11 @@ def score(
         confusion=confusion.tolist(),
         rest_class=model.rest_class,
         per_class=per_class,
-        active_error=_share(~obeyed[scored & _moves(commanded, rest)]),
+        active_error=_share(~obeyed[scored & scoring.moves(commanded)]),
         rejection_rate=float(np.mean(states == STATE_CODES[State.REJECTED])),
         rest_minutes=rest_minutes,
-        false_activations_per_minute=_activations(traces, "commanded", rest, rest_minutes),
-        predicted_false_activations_per_minute=_activations(
-            traces, "predicted", rest, rest_minutes
-        ),
+        false_activations_per_minute=commanded_rate,
+        predicted_false_activations_per_minute=predicted_rate,
         onset_delay_ms=median_of([delay / per_ms for delay in onsets if delay is not None]),
         release_delay_ms=median_of([delay / per_ms for delay in releases if delay is not None]),
         missed_onsets=onsets.count(None),
@@ -261,30 +253,25 @@ def reliability(traces: Sequence[Trace]) -> tuple[Ints, Floats, Floats]:
     return sizes, np.bincount(bins, confidence) / sizes, np.bincount(bins, right) / sizes
 
 
-def _moves(classes: Ints, rest: int) -> Flags:
-    moves: Flags = (classes != STOPPED) & (classes != rest)
-    return moves
-
-
-def _activations(traces: Sequence[Trace], field: str, rest: int, minutes: float) -> float | None:
+def _activations(traces: Sequence[Trace], field: str, scoring: Scoring) -> int:
     """A movement that lingers from before is a late release, and not an activation."""
-    count = 0
+    count, rest = 0, scoring.rest
     for each in traces:
-        begins = np.diff(_moves(getattr(each, field), rest).astype(int), prepend=0) > 0
+        begins = np.diff(scoring.moves(getattr(each, field)).astype(int), prepend=0) > 0
         count += int(np.sum(begins & (each.truth == rest) & (each.newest == rest)))
-    return count / minutes if minutes else None
+    return count
 
 
-def _delays(each: Trace, rest: int, onset: bool) -> Iterator[int | None]:
+def _delays(each: Trace, scoring: Scoring, onset: bool) -> Iterator[int | None]:
     """In samples, for each change from rest to a movement or back. None if it was not followed."""
-    runs, resting = each.repetitions, each.repetitions.classes == rest
+    runs, resting = each.repetitions, each.repetitions.classes == scoring.rest
     for k in np.flatnonzero((resting[:-1] == onset) & (resting[1:] != onset)):
         first, stop = np.searchsorted(each.ends, (runs.stops[k], runs.stops[k + 1]), "right")
         movement = k + onset
         middle = np.searchsorted(each.ends, (runs.starts[movement] + runs.stops[movement]) // 2)
         if first < stop and each.counted[min(middle, len(each.ends) - 1)]:
             commands = each.commanded[first:stop]
-            followed = commands == runs.classes[k + 1] if onset else ~_moves(commands, rest)
+            followed = commands == runs.classes[k + 1] if onset else ~scoring.moves(commands)
             end = each.ends[first + followed.argmax()]
             yield int(end - runs.stops[k]) if followed.any() else None
 

@@ -9,14 +9,20 @@ from matplotlib.figure import Figure
 
 from streamd._support.figures import drawable_names, drawing, new_figure
 from streamd._support.files import replacing
-from streamd.evaluation.advice import advice
-from streamd.evaluation.hand_wording import HAND_TITLE, hand_advice, hand_figures, movement_table
+from streamd.evaluation.advice import advice, hand_advice
 from streamd.evaluation.html_page import bullets, confusion_matrix, image, page, row, table
-from streamd.evaluation.joints import JOINTS_TITLE, joint_table
 from streamd.evaluation.metrics import Scores, joined, reliability
 from streamd.evaluation.plots import BLUE, GREY, ORANGE, STYLE
 from streamd.evaluation.traces import STOPPED, Trace
-from streamd.evaluation.wording import class_table, headline
+from streamd.evaluation.wording import (
+    HAND_TITLE,
+    JOINTS_TITLE,
+    class_table,
+    hand_figures,
+    headline,
+    joint_table,
+    movement_table,
+)
 from streamd.recordings import UNLABELLED
 
 _MAX_DRAWN = 20_000
@@ -49,7 +55,7 @@ prediction was right. Commanded is how often it also got through to the hand.</p
 def _joints(scores: Scores) -> str:
     if not scores.per_joint:
         return ""
-    return f"<h2>{JOINTS_TITLE}</h2>{table(*joint_table(scores.per_joint))}"
+    return f"<h2>{JOINTS_TITLE}</h2>{table(*joint_table(scores))}"
 
 
 def _hand(scores: Scores) -> str:

@@ -1,4 +1,7 @@
-"""Shares takes among folds, holding out whole repetitions, takes, sessions or subjects."""
+"""Shares takes among folds, holding out whole repetitions, takes, sessions or subjects.
+
+A repetition is never divided, since its windows overlap.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,7 +11,6 @@ from natsort import natsort_keygen, ns
 
 from streamd.core.arrays import Ints
 from streamd.core.errors import StreamdError
-from streamd.evaluation.folds import repetition_folds, take_folds
 from streamd.evaluation.traces import find_repetitions
 from streamd.recordings import Recording
 from streamd.training.takes import TakeSet
@@ -147,3 +149,30 @@ def _require_each_class_trained(shared: FoldedTakes, by: str) -> None:
                 f"In {shared.count} folds, all the {by}s with class {name!r} are held out "
                 f"together; record more {by}s of it, or {other}."
             )
+
+
+def repetition_folds(classes: Ints, count: int) -> Ints:
+    """The fold of each repetition, given its class. Neighbours in time go together."""
+    folds = np.zeros(len(classes), np.int64)
+    for k in np.unique(classes):
+        own = np.flatnonzero(classes == k)
+        folds[own] = np.arange(len(own)) * count // len(own)
+    return folds
+
+
+def take_folds(contents: Sequence[Ints], count: int) -> Ints:
+    """The fold of each take, given the classes in it. Like takes are shared among the folds."""
+    kinds = [tuple(np.unique(classes)) for classes in contents]
+    folds = repetition_folds(np.array([kinds.index(kind) for kind in kinds]), count)
+    if all(kinds.count(kind) >= count for kind in kinds if kind):
+        return folds
+    # Otherwise each goes where its classes are scarcest so far, and a rare class counts most.
+    holds = np.zeros((len(kinds), np.concatenate(contents).max() + 1))
+    for row, classes in zip(holds, contents, strict=True):
+        row[classes] = 1.0
+    shares = holds / np.maximum(holds.sum(axis=0), 1.0)
+    held = np.zeros((count, holds.shape[1]))
+    for take in np.argsort(-shares.max(axis=1), kind="stable"):
+        folds[take] = np.argmin(held @ shares[take] + 1e-9 * held.sum(axis=1))
+        held[folds[take]] += shares[take]
+    return folds

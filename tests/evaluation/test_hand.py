@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from streamd import Gap, Recording
+from streamd.evaluation.advice import hand_advice
 from streamd.evaluation.contractions import Scoring
 from streamd.evaluation.hand import score_hand
-from streamd.evaluation.hand_wording import hand_advice, hand_figures
 from streamd.evaluation.metrics import score
 from streamd.evaluation.signal_edges import measure_levels
 from streamd.evaluation.traces import STOPPED, Trace, find_repetitions
+from streamd.evaluation.wording import hand_figures
 from tests.support import armband
 from tests.support.fitting import cross_validate
 
