@@ -8,7 +8,7 @@ from streamd.classifiers.novelty import novelty_table, strengths_and_novelties
 from streamd.classifiers.proportional_speed import strengths
 from streamd.classifiers.spec import ClassifierSpec
 from streamd.classifiers.stage import Chain
-from streamd.control.evidence import Evidence
+from streamd.control.evidence import Evidence, Intent
 from streamd.control.policy.protocol import Policy
 from streamd.control.policy.windows import Control, WindowPolicy
 from streamd.core.records import Share
@@ -40,7 +40,7 @@ class _Snapshot(msgspec.Struct):
     arrays: list[bytes]
 
 
-class ClassificationDecoder(Decoder):
+class ClassificationDecoder:
     def __init__(self, spec: ClassificationSpec, frame: Frame) -> None:
         envelope, left_out = for_kernel(frame.envelope), for_kernel(frame.bad_channels)
         self._chain = chain = Chain(spec.stages, for_kernel(frame.features), left_out)
@@ -59,6 +59,9 @@ class ClassificationDecoder(Decoder):
         self._chain.run()
         self._assess()
         return self._evidence
+
+    def learn(self, intent: Intent) -> None:
+        """It learns nothing that outlasts a reset."""
 
     def reset(self) -> None:
         if self._chain.shift:

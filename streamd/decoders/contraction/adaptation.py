@@ -91,9 +91,8 @@ class Adaptation:
         raw = for_kernel(frame.features)
         # An armband has no leads to swap, and nor has a large array.
         self._has_leads = not spec.ring and len(channel_groups(channels)) == 1
-        self._polarity = PolarityTracker(
-            raw, self._pairs, channels, reference.scales, reference.gain_response, frame.hop_s
-        )
+        self._polarity = PolarityTracker(raw, self._pairs, reference, frame.hop_s)
+
         # Each has the features, and then the envelope.
         signed, self._offsets, adapted = np.zeros((3, width + channels))
         self._signs = np.ones(width)

@@ -1,6 +1,5 @@
 """The contraction decoder: a classifier, and templates for the contraction so far."""
 
-import math
 from typing import Annotated, Any
 
 import msgspec
@@ -8,13 +7,13 @@ import numpy as np
 from msgspec import Meta
 
 from streamd.classifiers.electrode_shift import shift_range
-from streamd.classifiers.novelty import TINY_ACTIVITY, novelty_table
+from streamd.classifiers.novelty import novelty_table, strengths_and_novelties
 from streamd.classifiers.spec import ClassifierSpec
 from streamd.classifiers.stage import Chain
 from streamd.control.evidence import Evidence, Intent
 from streamd.control.policy.contractions import ContractionPolicy, ContractionRules, Course
 from streamd.control.policy.protocol import Policy
-from streamd.core.arrays import Floats, Ints
+from streamd.core.arrays import Floats
 from streamd.core.records import Count, require, require_array
 from streamd.core.serialisation import from_stored, to_stored
 from streamd.decoders.contraction.adaptation import Adaptation, Counters
@@ -157,8 +156,9 @@ class ContractionDecoder:
         )
         rest, odds = -1 if self._rest is None else self._rest, np.array(spec.movement_odds, float)
         self._split = bound(_split_off_rest, chain.out, rest, odds, probabilities)
-        speed = (novelty_table(spec.speed, spec.patterns), spec.speed.bias, strengths)
-        self._weigh = bound(_strengths, envelope, left_out, shift, *speed)
+        speed = (novelty_table(spec.speed, spec.patterns), spec.speed.bias, np.zeros_like(envelope))
+        results = (strengths, np.zeros(classes))  # The templates judge novelty better.
+        self._weigh = bound(strengths_and_novelties, envelope, left_out, shift, *speed, *results)
         # The evidence of a shift as it stood after the latest window that was a trained movement.
         self._trusted_evidence = chain.shift.evidence.copy() if chain.shift else np.zeros(0)
         if adaptation:
@@ -273,24 +273,3 @@ def _split_off_rest(
         return best, 0.0
     probabilities[rest] = max(1 - moving, 0.0)
     return best, max(probabilities[rest] - outputs[rest], 0.0)
-
-
-@kernel("void(f8[::1], i8[::1], i8[::1], f8[:, :, :, ::1], f8[::1], f8[::1])")
-def _strengths(
-    envelope: Floats, left_out: Ints, shift: Ints, table: Floats, bias: Floats, out: Floats
-) -> None:
-    """Each class's speed, with no upper limit. `table` is a `novelty_table`.
-
-    A channel that is left out is taken to follow the class's pattern.
-    """
-    missing = left_out.sum()
-    for k in range(len(out)):
-        pattern, weights = table[k, shift[0], 0], table[k, shift[0], 2]
-        level, total = 0.0, bias[k]
-        if missing:
-            for c in range(len(envelope)):
-                level += 0.0 if left_out[c] else math.log(envelope[c] + TINY_ACTIVITY) - pattern[c]
-            level /= len(envelope) - missing
-        for c in range(len(envelope)):
-            total += weights[c] * (math.exp(level + pattern[c]) if left_out[c] else envelope[c])
-        out[k] = max(total, 0.0)

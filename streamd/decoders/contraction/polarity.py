@@ -10,6 +10,7 @@ import msgspec
 import numpy as np
 
 from streamd.core.arrays import Floats, Ints
+from streamd.decoders.contraction.drift import Reference
 from streamd.dsp.jit import bound, helper, kernel
 
 _MEMORY_S = 2.5
@@ -38,20 +39,12 @@ class Suspicion(msgspec.Struct):
 class PolarityTracker:
     """Gathers how well each two channels' signs agree with those of the nearest movement."""
 
-    def __init__(
-        self,
-        features: Floats,
-        pairs: Ints,
-        channels: int,
-        scales: Floats,
-        gain_response: Floats,
-        hop_s: float,
-    ) -> None:
+    def __init__(self, features: Floats, pairs: Ints, reference: Reference, hop_s: float) -> None:
         """`pairs` (width, 2) has the two channels whose signs each feature takes."""
-        count = channels + 1
+        count, gain_response = len(reference.resting) + 1, reference.gain_response
         self.signs: Floats = np.ones(count)
         self.agreement: Floats = np.zeros((count, count))
-        weights = scales**2
+        weights = reference.scales**2
         unit_gain = gain_response / math.sqrt(gain_response**2 @ weights + 1e-300)
         self._gather = bound(
             _gather, features, pairs, weights, unit_gain, math.exp(-hop_s / _MEMORY_S)

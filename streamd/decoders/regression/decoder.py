@@ -86,7 +86,7 @@ class RegressionSpec(DecoderSpec, frozen=True):
         return estimates
 
 
-class RegressionDecoder(Decoder):
+class RegressionDecoder:
     """A class's probability is in proportion to its joint's speed, and rest's to the dead band."""
 
     def __init__(self, spec: RegressionSpec, frame: Frame) -> None:
@@ -116,6 +116,9 @@ class RegressionDecoder(Decoder):
         leading = int(levels.argmax())
         probabilities = tuple((levels / levels.sum()).tolist())
         return Intent(leading, leading, probabilities, speed, tuple(estimates.tolist()))
+
+    def learn(self, intent: Intent) -> None:
+        """It learns nothing that outlasts a reset."""
 
     def reset(self) -> None:
         self._is_fresh = True
