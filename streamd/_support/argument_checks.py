@@ -14,6 +14,12 @@ def shown(given: object) -> str:
     return " ".join(reprlib.repr(given).split())
 
 
+def check(is_valid: object, given: object, what: str, remedy: str) -> None:
+    """`what` begins the message, as in "The number of folds", and `remedy` ends it."""
+    if not is_valid:
+        raise StreamdError(f"{what} cannot be {shown(given)}; {remedy}.")
+
+
 def scalar(given: object) -> Any:
     """Python's own number or text in the place of NumPy's, or of an array with no dimensions."""
     is_numpy = getattr(given, "ndim", None) == 0 and hasattr(given, "item")
@@ -29,22 +35,19 @@ def is_whole(given: object) -> bool:
 
 
 def whole_number(given: object, what: str, least: int, most: int = sys.maxsize) -> int:
-    """`what` begins the message, as in "The number of folds"."""
-    if not (is_whole(given) and least <= scalar(given) <= most):
-        span = f"{least} or more" if most == sys.maxsize else f"{least} to {most}"
-        raise StreamdError(f"{what} cannot be {shown(given)}; give a whole number, {span}.")
+    span = f"{least} or more" if most == sys.maxsize else f"{least} to {most}"
+    is_valid = is_whole(given) and least <= scalar(given) <= most
+    check(is_valid, given, what, f"give a whole number, {span}")
     return int(scalar(given))
 
 
 def positive_number(given: object, what: str, unit: str) -> float:
-    if not (is_number(given) and 0 < scalar(given) <= sys.float_info.max):
-        raise StreamdError(f"{what} cannot be {shown(given)}; give a positive number of {unit}.")
+    is_valid = is_number(given) and 0 < scalar(given) <= sys.float_info.max
+    check(is_valid, given, what, f"give a positive number of {unit}")
     return float(scalar(given))
 
 
 def items(given: object, what: str, remedy: str) -> tuple[Any, ...]:
     """The members of a list or the like."""
-    value = scalar(given)
-    if not isinstance(value, Iterable):
-        raise StreamdError(f"{what} cannot be {shown(given)}; {remedy}.")
+    check(isinstance(value := scalar(given), Iterable), given, what, remedy)
     return tuple(value)

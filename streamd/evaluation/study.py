@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from streamd._support.argument_checks import is_whole, scalar, shown, whole_number
+from streamd._support.argument_checks import check, is_whole, scalar, shown, whole_number
 from streamd.core.errors import StreamdError
 from streamd.core.findings import logged_findings
 from streamd.core.stream import describe_channels
@@ -79,7 +79,14 @@ def compare(
     Raises:
         StreamdError: An argument is wrong, or no recipe could be scored on any subject.
     """
-    _check_arguments(by, rest_class, scheduler, progress)
+    if not (isinstance(by, str) and by in HELD_OUT):
+        raise StreamdError(f"Cannot hold out by {shown(by)}; give one of {', '.join(HELD_OUT)}.")
+    is_name = isinstance(rest_class, str | None) or is_whole(rest_class)
+    check(is_name, rest_class, "The rest class", "give its name")
+    check(isinstance(scheduler, str | None), scheduler, "The scheduler", "give its address")
+    check(
+        progress is None or callable(progress), progress, "The option progress", "give a function"
+    )
     count = None if folds is None else whole_number(folds, "The number of folds", 2, _MAX_COUNT)
     if not (is_whole(jobs) and scalar(jobs) == -1):
         whole_number(jobs, "The number of jobs", 1, _MAX_COUNT)
@@ -121,17 +128,6 @@ class _Design:
     split_of: dict[str | None, int] = field(default_factory=dict)
     failures: dict[str | None, StreamdError] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-
-
-def _check_arguments(by: object, rest_class: object, scheduler: object, progress: object) -> None:
-    if not (isinstance(by, str) and by in HELD_OUT):
-        raise StreamdError(f"Cannot hold out by {shown(by)}; give one of {', '.join(HELD_OUT)}.")
-    if not (isinstance(rest_class, str | None) or is_whole(rest_class)):
-        raise StreamdError(f"The rest class cannot be {shown(rest_class)}; give its name.")
-    if not isinstance(scheduler, str | None):
-        raise StreamdError(f"The scheduler cannot be {shown(scheduler)}; give its address.")
-    if not (progress is None or callable(progress)):
-        raise StreamdError(f"The option progress cannot be {shown(progress)}; give a function.")
 
 
 def _named(recipes: object) -> dict[str, RecipeLike]:

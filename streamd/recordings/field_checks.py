@@ -5,7 +5,7 @@ from unicodedata import normalize
 
 import numpy as np
 
-from streamd._support.argument_checks import is_whole, items, scalar, shown
+from streamd._support.argument_checks import check, is_whole, items, scalar, shown
 from streamd.core.arrays import Floats, Ints, Samples
 from streamd.core.errors import StreamdError
 
@@ -89,18 +89,15 @@ def identifier(given: object, field: str, name: str) -> str | None:
     """A subject, session or repetition."""
     if given is None:
         return None
-    if not (isinstance(scalar(given), str) or is_whole(given)):
-        raise StreamdError(
-            f"The {field} of {name} cannot be {shown(given)}; give a name or a whole number."
-        )
+    is_name = isinstance(scalar(given), str) or is_whole(given)
+    check(is_name, given, f"The {field} of {name}", "give a name or a whole number")
     # Some file systems spell an accented letter as two characters.
     return normalize("NFC", str(given)).strip() or None
 
 
 def members(given: object, kind: type, field: str, name: str, remedy: str) -> tuple[Any, ...]:
     found = () if given is None else items(given, f"The {field} of {name}", remedy)
-    if not all(isinstance(member, kind) for member in found):
-        raise StreamdError(f"The {field} of {name} cannot be {shown(given)}; {remedy}.")
+    check(all(isinstance(each, kind) for each in found), given, f"The {field} of {name}", remedy)
     return found
 
 

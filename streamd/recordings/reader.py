@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Literal
 
 from streamd._support.argument_checks import (
+    check,
     is_whole,
     items,
     positive_number,
     scalar,
-    shown,
     whole_number,
 )
 from streamd._support.files import PathLike, as_path, require_file
@@ -87,15 +87,18 @@ def read(
         raise StreamdError("Labels have one origin; give --labels or --label-pattern, not both.")
     if label_frame is not None:
         label_frame = whole_number(label_frame, "The samples in a frame", 1)
-    _check_kinds(classes, trim, progress)
-    wanted = _channel_choice(channels)
+    renaming = "map old names to new, as in {'0': 'rest'}"
+    check(isinstance(classes, Mapping | None), classes, "The classes", renaming)
+    check(isinstance(scalar(trim), int | None), trim, "The option trim", "give True or False")
+    check(
+        progress is None or callable(progress), progress, "The option progress", "give a function"
+    )
+    column = None if label_column is None else _name_or_position(label_column, "The label column")
     given = {
         "rate": None if rate is None else positive_number(rate, "The rate", "Hz"),
         "device": None if device is None else _name_or_position(device, "The device"),
-        "label_column": None
-        if label_column is None
-        else _name_or_position(label_column, "The label column"),
-        "channels": wanted,
+        "label_column": column,
+        "channels": _channel_choice(channels),
         "target_columns": _channel_choice(target_columns),
     } | {"rows": scalar(rows), "decimal": scalar(decimal), "time_unit": scalar(time_unit)}
     options = convert(given, Options, "the options for reading")
@@ -103,7 +106,7 @@ def read(
         recording = _open(file, options, progress or (lambda _: None))
         if options.target_columns and not (recording.columns and recording.joints):  # No table.
             recording = from_channels(recording, options.target_columns)
-        if wanted and not recording.columns:  # In a table, they were chosen among all its columns.
+        if (wanted := options.channels) and not recording.columns:  # A table has chosen them.
             recording = recording.select(find_channels(wanted, recording.channels, str(file)))
         if pattern:
             recording = pattern.apply(recording, file)
@@ -120,17 +123,6 @@ def read(
     return trim_rest(recording) if trim else recording
 
 
-def _check_kinds(classes: object, trim: object, progress: object) -> None:
-    if not isinstance(classes, Mapping | None):
-        raise StreamdError(
-            f"The classes cannot be {shown(classes)}; map old names to new, as in {{'0': 'rest'}}."
-        )
-    if not isinstance(scalar(trim), int | None):
-        raise StreamdError(f"The option trim cannot be {shown(trim)}; give True or False.")
-    if not (progress is None or callable(progress)):
-        raise StreamdError(f"The option progress cannot be {shown(progress)}; give a function.")
-
-
 def _channel_choice(channels: object) -> list[str]:
     if channels is None or isinstance(channels, str):
         return split_names(channels)
@@ -139,8 +131,9 @@ def _channel_choice(channels: object) -> list[str]:
 
 
 def _name_or_position(given: object, what: str) -> str:
-    if not (isinstance(given, str) or is_whole(given)):
-        raise StreamdError(f"{what} cannot be {shown(given)}; give a name, or a position from 1.")
+    check(
+        isinstance(given, str) or is_whole(given), given, what, "give a name, or a position from 1"
+    )
     return str(given)
 
 

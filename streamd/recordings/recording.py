@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 import numpy as np
 
 from streamd._support.argument_checks import (
+    check,
     is_whole,
     items,
     positive_number,
@@ -59,8 +60,7 @@ class Gap:
                 "the samples lost as whole numbers, or None for an unknown loss."
             )
         for name, content in (("model", self.model), ("snapshot", self.snapshot)):
-            if not isinstance(content, bytes | None):
-                raise StreamdError(f"A gap's {name} cannot be {shown(content)}; leave it out.")
+            check(isinstance(content, bytes | None), content, f"A gap's {name}", "leave it out")
         object.__setattr__(self, "row", scalar(self.row))
         object.__setattr__(self, "lost", scalar(self.lost))
 
