@@ -26,15 +26,13 @@ from streamd.recordings.variables import orient
 
 # Beyond this many cells in a line, working out a layout cell by cell would take too long to waste.
 _WIDE_CELLS = 10_000
-# By what one of its first lines says, in lower case.
-_EXPORTS = {"opensignals text file format": opensignals.read_text}
 _ANNOUNCING_LINES = 10
 
 
 def read_text(path: Path, options: Options, progress: Progress, name: str = "") -> Recording:
     file = TextFile(path, name or str(path), progress)
     beginning = "\n".join(file.head[:_ANNOUNCING_LINES]).casefold()
-    read = next((read for words, read in _EXPORTS.items() if words in beginning), _read_table)
+    read = opensignals.read_text if "opensignals text file format" in beginning else _read_table
     recording = read(file, options)
     return replace(recording, samples=as_written(recording.samples))
 

@@ -22,8 +22,7 @@ from streamd.recordings.columns.headings import role_of
 from streamd.recordings.columns.table import Table, to_recording
 from streamd.recordings.columns.timing import Timing
 from streamd.recordings.options import Options, Progress
-from streamd.recordings.recording import UNLABELLED, Gap, Recording
-from streamd.recordings.sizes import check_size
+from streamd.recordings.recording import UNLABELLED, Gap, Recording, check_size
 
 # MNE's names for a stretch that holds no real samples, and for a join between two takes.
 _SKIP, _BOUNDARY = "BAD_ACQ_SKIP", "BAD boundary"

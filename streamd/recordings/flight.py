@@ -24,8 +24,7 @@ from streamd.core.arrays import Samples
 from streamd.core.errors import StreamdError
 from streamd.core.units import Scale, Unit
 from streamd.recordings.options import Options, Progress
-from streamd.recordings.recording import Gap, Recording
-from streamd.recordings.sizes import check_size
+from streamd.recordings.recording import Gap, Recording, check_size
 
 FORMAT_VERSION = 1
 MAGIC = b"streamd-flight "

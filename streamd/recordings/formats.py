@@ -1,7 +1,7 @@
 """The file formats, and which of them a file is in.
 
-Readers and writers are named as `module:function`, so that a format's libraries are imported only
-for such a file.
+Readers, writers and the plot are named as `module:function`, so that their libraries are imported
+only when they are used.
 """
 
 import re
@@ -9,8 +9,8 @@ import zipfile
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 
@@ -53,8 +53,7 @@ WRITERS = {
 
 
 def load(function: str) -> Callable[..., Any]:
-    module, _, name = function.partition(":")
-    return getattr(import_module(f".{module}", __package__), name)  # type: ignore[no-any-return]
+    return resolve_name(f"{__package__}.{function}")  # type: ignore[no-any-return]
 
 
 def format_of(path: Path) -> Format:

@@ -6,7 +6,7 @@ import numpy as np
 
 from streamd.core.arrays import Samples
 from streamd.core.errors import StreamdError
-from streamd.recordings.sizes import check_size
+from streamd.recordings.recording import check_size
 
 
 def members(group: Any) -> dict[str, Any]:

@@ -11,8 +11,7 @@ from scipy import io
 from streamd.core.arrays import Samples
 from streamd.recordings.hdf5 import load_dataset, members, text_of
 from streamd.recordings.options import Options, Progress
-from streamd.recordings.recording import Recording
-from streamd.recordings.sizes import check_size
+from streamd.recordings.recording import Recording, check_size
 from streamd.recordings.variables import from_variables
 
 _MAX_DEPTH = 4

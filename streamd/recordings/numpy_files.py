@@ -1,4 +1,4 @@
-"""NumPy's `.npy` arrays and `.npz` takes. Nothing is ever unpickled."""
+"""NumPy's `.npy` arrays and `.npz` takes. No file is ever unpickled."""
 
 import logging
 import math
@@ -20,8 +20,7 @@ from streamd.recordings.columns.roles import judge
 from streamd.recordings.columns.table import columns_of
 from streamd.recordings.labels import class_name
 from streamd.recordings.options import Options, Progress
-from streamd.recordings.recording import STUDY_FIELDS, Gap, Recording
-from streamd.recordings.sizes import check_size
+from streamd.recordings.recording import STUDY_FIELDS, Gap, Recording, check_size
 from streamd.recordings.variables import Variables, from_variables
 
 _TAKE_KEYS = {"classes", "channels", "unit", "unit_scales", "sensors", "gaps"}

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,7 @@ from streamd.recordings.column import Role, Verdict
 from streamd.recordings.columns.timing import counter_gaps
 from streamd.recordings.hdf5 import load_dataset, members, text_of
 from streamd.recordings.options import Options, Progress
-from streamd.recordings.recording import Recording
-from streamd.recordings.sizes import check_size
+from streamd.recordings.recording import Recording, check_size
 from streamd.recordings.text import cells
 from streamd.recordings.text.file import TextFile
 from streamd.recordings.text.layout import Layout, find_layout
@@ -34,47 +33,26 @@ _PROFILES = {
 _BITALINO_COUNTER_PERIOD = 16
 
 
-@dataclass(frozen=True)
 class Device:
-    name: str
-    kind: str
-    rate_hz: float
-    ports: list[int]
-    labels: list[str]
-    sensors: list[str]
-    bits: list[int]
-    columns: list[str]
-    """In a text file: the counter, the digital lines, then the analog channels."""
-    converted: bool
-    position: int
+    """As a file's header describes it."""
 
-    @classmethod
-    def from_header(cls, name: str, given: dict[str, Any]) -> "Device":
+    def __init__(self, name: str, given: dict[str, Any]) -> None:
         header = {key.casefold(): value for key, value in given.items()}
-        ports = list(header["channels"])
-        labels = [str(label) for label in header.get("label") or (f"CH{port}" for port in ports)]
+        self.name, self.position = name, int(header.get("position", 0))
+        self.ports = ports = list(header["channels"])
+        self.rate_hz = float(header["sampling rate"])
+        self.converted = bool(header.get("convertedvalues"))
+        self.labels = [str(each) for each in header.get("label") or (f"CH{n}" for n in ports)]
+        self.sensors = [str(each) for each in header.get("sensor") or ["RAW"] * len(ports)]
+        self.emg = [sensor.upper().startswith("EMG") for sensor in self.sensors]
         # One number, or a list whose last entries are those of the analog channels.
         bits = header.get("resolution", [])
-        bits = bits[-len(ports) :] if isinstance(bits, list) else [bits] * len(ports)
-        columns = [str(column) for column in header.get("column") or ("nSeq", *labels)]
+        self.bits = bits[-len(ports) :] if isinstance(bits, list) else [bits] * len(ports)
+        self.columns = [str(each) for each in header.get("column") or ("nSeq", *self.labels)]
+        """In a text file: the counter, the digital lines, then the analog channels."""
         kind = str(header.get("device", "")).casefold()
-        return cls(
-            name,
-            # In 2016 a (r)evolution could be called `bitalino`, but only it reports outputs.
-            "bitalino_rev" if kind == "bitalino" and "O1" in columns else kind,
-            float(header["sampling rate"]),
-            ports,
-            labels,
-            [str(sensor) for sensor in header.get("sensor") or ["RAW"] * len(ports)],
-            bits,
-            columns,
-            bool(header.get("convertedvalues")),
-            int(header.get("position", 0)),
-        )
-
-    @property
-    def emg(self) -> list[bool]:
-        return [sensor.upper().startswith("EMG") for sensor in self.sensors]
+        # In 2016 a (r)evolution could be called `bitalino`, but only it reports outputs.
+        self.kind = "bitalino_rev" if kind == "bitalino" and "O1" in self.columns else kind
 
 
 def read_text(file: TextFile, options: Options) -> Recording:
@@ -82,7 +60,7 @@ def read_text(file: TextFile, options: Options) -> Recording:
     header = header[header.find("{") : header.rfind("}") + 1]
     # A spreadsheet quotes the line, and so doubles the quotes in it.
     described = json.loads(header.replace('""', '"') if header.startswith('{""') else header)
-    devices = [Device.from_header(key, fields) for key, fields in described.items()]
+    devices = [Device(key, fields) for key, fields in described.items()]
     devices.sort(key=lambda device: device.position)
     chosen = _choose(devices, options, name)
     device, width = devices[chosen], sum(len(other.columns) for other in devices)
@@ -166,7 +144,7 @@ def _describe(key: str, attributes: Any, raw: dict[str, Any]) -> Device:
         header[field] = [
             text_of(raw[f"channel_{port}"].attrs.get(field, default.format(port))) for port in ports
         ]
-    return Device.from_header(key, header | {"channels": ports})
+    return Device(key, header | {"channels": ports})
 
 
 def _choose(devices: Sequence[Device], options: Options, name: str) -> int:

@@ -1,7 +1,6 @@
 """A picture of a recording, with its labels and gaps."""
 
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
@@ -14,37 +13,23 @@ from matplotlib.typing import ColorType
 from streamd._support.figures import drawing, new_figure, save_figure
 from streamd._support.files import PathLike
 from streamd._support.text_tables import printable
-from streamd.core.arrays import Floats, Ints, Samples
+from streamd.core.arrays import Floats, Samples
 from streamd.core.errors import StreamdError
+from streamd.recordings.recording import Recording
 
 _MAX_CHANNELS, _MAX_LEGEND = 16, 24
 _COLUMNS = 2000
 _GAP_STYLE = {"color": "crimson", "linewidth": 0.8}
 
 
-class Traces(NamedTuple):
-    """What is drawn of a recording, under the names that it has there."""
-
-    name: str
-    rate: float
-    samples: Samples
-    channels: tuple[str, ...]
-    unit_names: tuple[str, ...]
-    labels: Ints
-    classes: tuple[str, ...]
-    targets: Floats
-    joints: tuple[str, ...]
-    breaks: list[int]
-
-
-def plot(recording: Traces, path: PathLike | None) -> Figure:
+def plot(recording: Recording, path: PathLike | None) -> Figure:
     if not len(recording.samples):
         raise StreamdError(f"There are no samples in {recording.name} to draw; check it.")
     with drawing({"font.size": 9}):
         return save_figure(_draw(recording), path)
 
 
-def _draw(recording: Traces) -> Figure:
+def _draw(recording: Recording) -> Figure:
     shown, count = min(len(recording.channels), _MAX_CHANNELS), len(recording.channels)
     panels = shown + 1 if recording.joints else shown
     figure = new_figure(13, 1.6 + 1.1 * panels)
@@ -56,7 +41,8 @@ def _draw(recording: Traces) -> Figure:
     labels = recording.labels[starts]
     runs = list(pairwise([0, *(np.flatnonzero(np.diff(labels)) + 1).tolist(), len(labels)]))
     missing = np.add.reduceat(~np.isfinite(recording.samples).all(axis=1), starts) > 0
-    missing[np.searchsorted(starts, recording.breaks, "right") - 1] = True
+    breaks = [gap.row for gap in recording.gaps if gap.row]
+    missing[np.searchsorted(starts, breaks, "right") - 1] = True
     for column, plot_area in enumerate(axes[:shown]):
         plot_area.plot(
             np.repeat(times_s[:-1], 2), _extremes(recording.samples[:, column], starts), "k", lw=0.5
@@ -87,7 +73,7 @@ def _draw(recording: Traces) -> Figure:
     return figure
 
 
-def _draw_targets(axes: Axes, recording: Traces, starts: Samples) -> None:
+def _draw_targets(axes: Axes, recording: Recording, starts: Samples) -> None:
     times_s, joints = np.repeat(starts, 2) / recording.rate, recording.joints[:_MAX_CHANNELS]
     lines = [
         axes.plot(times_s, _extremes(recording.targets[:, column], starts), lw=1)[0]

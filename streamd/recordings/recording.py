@@ -1,9 +1,10 @@
 """A recording in memory."""
 
 import logging
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, cast
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from streamd._support.argument_checks import (
 from streamd._support.files import PathLike, as_path
 from streamd.core.arrays import Floats, Ints, Samples
 from streamd.core.errors import ArgumentError, StreamdError
+from streamd.core.limits import MAX_RECORDING_VALUES
 from streamd.core.stream import StreamSpec, numbered_channels
 from streamd.core.units import Unit, as_unit, conversion
 from streamd.recordings import field_checks, formats
@@ -227,10 +229,7 @@ class Recording:
         Returns:
             A matplotlib figure, which shows itself in a notebook and needs no display.
         """
-        from streamd.recordings.plot import Traces, plot
-
-        shared = {key: getattr(self, key) for key in Traces._fields if key != "breaks"}
-        return plot(Traces(breaks=[gap.row for gap in self.gaps if gap.row], **shared), path)
+        return cast("Figure", formats.load("plot:plot")(self, path))
 
     @property
     def spec(self) -> StreamSpec:
@@ -320,3 +319,13 @@ def _checked_gaps(given: object, rows: int, name: str) -> tuple[Gap, ...]:
             f"{rows}, and no negative loss."
         )
     return gaps
+
+
+def check_size(shape: Iterable[int], name: str, item_bytes: int = 8) -> None:
+    """The limit on a recording's size, applied to what a file declares."""
+    values = math.prod(map(int, shape)) * math.ceil(item_bytes / 8)
+    if values > MAX_RECORDING_VALUES:
+        raise StreamdError(
+            f"{name} declares {values:,} values, and the limit is {MAX_RECORDING_VALUES:,}; "
+            "split the recording."
+        )

@@ -11,8 +11,7 @@ import msgspec
 from streamd._support.extras import import_extra
 from streamd.recordings.delimited import read_text
 from streamd.recordings.options import Options, Progress
-from streamd.recordings.recording import Recording
-from streamd.recordings.sizes import check_size
+from streamd.recordings.recording import Recording, check_size
 
 _MIN_ROWS_OF_SIGNAL = 100
 

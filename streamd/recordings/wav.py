@@ -5,8 +5,7 @@ from pathlib import Path
 from scipy.io import wavfile
 
 from streamd.recordings.options import Options, Progress
-from streamd.recordings.recording import Recording
-from streamd.recordings.sizes import check_size
+from streamd.recordings.recording import Recording, check_size
 
 
 def read_wav(path: Path, options: Options, _: Progress) -> Recording:

@@ -9,8 +9,7 @@ from streamd.core.errors import StreamdError
 from streamd.recordings.column import Column
 from streamd.recordings.columns.table import Table, to_recording
 from streamd.recordings.options import Options, Progress
-from streamd.recordings.recording import Recording
-from streamd.recordings.sizes import check_size
+from streamd.recordings.recording import Recording, check_size
 
 
 def read_wfdb(path: Path, options: Options, _: Progress) -> Recording:

@@ -15,12 +15,11 @@ import numpy as np
 from streamd.core.arrays import Samples
 from streamd.core.errors import StreamdError
 from streamd.recordings.column import Column
-from streamd.recordings.sizes import check_size
+from streamd.recordings.recording import check_size
 from streamd.recordings.text import cells
 from streamd.recordings.text.damage import Damage, is_cut_short
 from streamd.recordings.text.file import TextFile, join_quoted
 from streamd.recordings.text.layout import Layout
-from streamd.recordings.text.words import Codes, with_words
 
 _GROWTH = 1.25
 _DTYPES: tuple[type, ...] = (np.int32, np.int64, np.float64)
@@ -38,7 +37,9 @@ class TableReader:
         self._width, self._decimal = layout.width, layout.decimal
         self._clocks = {c for c, column in enumerate(layout.columns) if column.is_clock}
         self._dtype: type = np.float64 if self._clocks else np.int32
-        self._codes = {c: Codes() for c, column in enumerate(layout.columns) if column.texts == ()}
+        self._codes = {
+            c: cells.Codes() for c, column in enumerate(layout.columns) if column.texts == ()
+        }
         self._stray_words = {c: dict[int, str]() for c in label_columns}
         self._word_counts: Counter[int] = Counter()
         # Empty text at the end of a row is often not written at all.
@@ -91,7 +92,7 @@ class TableReader:
             column = self._codes[c].decode(column, self._layout.decimal)
             self.damage.has_holes |= column.texts is None
         elif words := self._stray_words.get(c):
-            column = with_words(column, words, self._name)
+            column = cells.with_words(column, words, self._name)
         return column
 
     def _parse(self, block: str, lines: list[str], first_line: int) -> Samples:
@@ -245,5 +246,5 @@ def as_written(values: Samples) -> Samples:
     return values
 
 
-def _unswapping(codes: Codes) -> Callable[[str], float]:
+def _unswapping(codes: cells.Codes) -> Callable[[str], float]:
     return lambda text: codes[text.translate(_SWAP_MARKS)]

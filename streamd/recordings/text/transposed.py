@@ -14,11 +14,10 @@ from streamd.recordings.columns.headings import is_unit, split_unit
 from streamd.recordings.columns.table import check_width
 from streamd.recordings.labels import unescape
 from streamd.recordings.options import Options
-from streamd.recordings.sizes import check_size
+from streamd.recordings.recording import check_size
 from streamd.recordings.text import cells
 from streamd.recordings.text.file import TextFile
 from streamd.recordings.text.layout import find_delimiter
-from streamd.recordings.text.words import Codes
 
 _JUDGED_CHARACTERS, _JUDGED_CELLS = 2000, 200
 
@@ -63,7 +62,7 @@ def read_transposed(file: TextFile, options: Options) -> tuple[list[Column], lis
 def _column(row: list[str], decimal: str, place: str) -> Column:
     judged = [cell for cell in row[1:_JUDGED_CELLS] if not cells.is_missing(cell)]
     if 2 * sum(map(cells.is_numeric, judged)) < len(judged):
-        codes = Codes()
+        codes = cells.Codes()
         return codes.decode(Column("", np.array([codes[cell] for cell in row])), decimal)
     heading, unit = "", ""
     if not cells.is_numeric(row[0]) and (not row[0] or not cells.is_missing(row[0])):
