@@ -4,13 +4,15 @@ import os
 import shutil
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
+from typing import Literal
+from urllib.parse import unquote
 
 from streamd._support.text_tables import format_columns
-from streamd.cli import doctor_devices
 from streamd.cli.arguments import Commands, add_command, add_json
-from streamd.cli.finding import Finding
 from streamd.cli.printing import print_json
 from streamd.core.errors import StreamdError
 
@@ -22,6 +24,21 @@ _RADIO_SWITCHES = Path("/sys/class/rfkill")
 _UNIT = Path("/etc/systemd/system/streamd@.service")
 # By its ProtectHome and PrivateTmp.
 _HIDDEN_FROM_THE_UNIT = tuple(map(Path, ("/home", "/root", "/run/user", "/tmp", "/var/tmp")))
+
+_BLUEZ_POLICIES = tuple(
+    Path(folder) / "dbus-1/system.d/bluetooth.conf" for folder in ("/etc", "/usr/share")
+)
+_SLOW_ADAPTER_MS = 4
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One line of what it says."""
+
+    topic: str
+    verdict: Literal["ok", "note", "problem"]
+    """A note matters only to those who need that part."""
+    text: str
 
 
 def add_commands(commands: Commands) -> None:
@@ -44,11 +61,11 @@ def doctor(options: Namespace) -> int:
     findings = [
         _check_liblsl(),
         *check_ports(_DEVICES),
-        *doctor_devices.check_adapters(_USB_ADAPTERS),
+        *check_adapters(_USB_ADAPTERS),
         *check_bluetooth(_ADAPTERS, _RADIO_SWITCHES),
-        *doctor_devices.check_bluez(),
-        *doctor_devices.check_extras(),
-        *doctor_devices.check_uris(options.source, options.output),
+        *check_bluez(),
+        *check_extras(),
+        *check_uris(options.source, options.output),
         _check_plux(options.plux_module, options.plux_python),
         *check_sight(plux_paths, _UNIT),
         check_cache(),
@@ -199,3 +216,63 @@ def _check_plugins() -> Iterator[Finding]:
             yield Finding("plug-in", "problem", f"{name} does not load ({problem}); reinstall it.")
         else:
             yield Finding("plug-in", "ok", f"{name} loads.")
+
+
+def check_extras() -> Iterator[Finding]:
+    """One that is absent is a note, and one that is there but does not load is a problem."""
+    from streamd.outputs.ros2 import import_cyclonedds
+    from streamd.sources.brainflow import load_brainflow
+    from streamd.transports.ble import import_bleak
+
+    extras: dict[str, tuple[str, Callable[[], object]]] = {
+        "ble": ("bleak", import_bleak),
+        "brainflow": ("brainflow", load_brainflow),
+        "ros2": ("cyclonedds", import_cyclonedds),
+    }
+    for topic, (package, load) in extras.items():
+        try:
+            load()
+        except Exception as error:  # noqa: BLE001 - each has its own error for a missing library
+            yield Finding(topic, "problem" if find_spec(package) else "note", str(error))
+        else:
+            yield Finding(topic, "ok", f"{package} loads.")
+
+
+def check_bluez() -> Iterator[Finding]:
+    if Path("/sys/class").is_dir() and not any(path.exists() for path in _BLUEZ_POLICIES):
+        yield Finding("ble", "note", "bitalino-ble: needs BlueZ; run `sudo apt install bluez`.")
+
+
+def check_adapters(adapters: Path) -> Iterator[Finding]:
+    """An FTDI adapter holds bytes back for 16 ms unless it is told not to."""
+    for timer in sorted(adapters.glob("*/latency_timer")):
+        if (delay_ms := int(timer.read_text())) > _SLOW_ADAPTER_MS:
+            yield Finding(
+                "ports",
+                "note",
+                f"{timer.parent.name} holds what it receives for up to {delay_ms} ms, which slows "
+                "a hand; install hardware/70-streamd.rules, and plug it in again.",
+            )
+
+
+def check_uris(source: str | None, outputs: list[str]) -> Iterator[Finding]:
+    """Each is opened as the daemon would, with its options and profile, but is not connected."""
+    from streamd._support.runtime import LIVE_NAME
+    from streamd.outputs.protocol import OUTPUTS
+    from streamd.sources import open_source
+
+    if source:
+        yield _check_uri("source", source, lambda uri: open_source(uri, None))
+    for output in outputs:
+        yield _check_uri("output", output, lambda uri: OUTPUTS.open(uri, LIVE_NAME))
+
+
+def _check_uri(topic: str, uri: str, open_uri: Callable[[str], object]) -> Finding:
+    try:
+        open_uri(uri)
+    except StreamdError as error:
+        return Finding(topic, "problem", str(error))
+    address = unquote(uri.partition(":")[2].partition("?")[0])
+    if address.startswith("/") and not Path(address).exists():
+        return Finding(topic, "problem", f"There is no {address}; plug it in, and check the path.")
+    return Finding(topic, "ok", f"{uri} is well formed. It was not connected.")

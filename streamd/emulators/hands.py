@@ -7,10 +7,9 @@ import math
 import re
 import time
 from abc import ABC, abstractmethod
-from threading import Event, Thread
 from typing import ClassVar, Self
 
-from streamd.emulators.ports import Port
+from streamd.emulators.ports import Port, Served
 from streamd.outputs.hands import ability_hand, checked_lines, firmata
 from streamd.outputs.hands.drive import Dialect
 from streamd.outputs.hands.profile import HandProfile, load_hand_profile
@@ -174,31 +173,14 @@ HANDS: dict[str, type[EmulatedHand]] = {
 }
 
 
-class ServedHand:
-    """Serves an emulated hand on a thread, from the start of a `with` block to its end."""
-
+class ServedHand(Served):
     def __init__(self, hand: EmulatedHand, port: Port) -> None:
-        self.hand, self._port = hand, port
-        self.uri = f"{hand.dialect.device.scheme}:{port.address}"
-
-    def __enter__(self) -> Self:
-        self._stop = Event()
-        self._thread = Thread(target=self._serve, name="emulated hand", daemon=True)
-        self._thread.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.unplug()
-
-    def unplug(self) -> None:
-        self._stop.set()
-        self._thread.join()
-        self._port.unplug()
+        super().__init__(port)
+        self.hand, self.uri = hand, f"{hand.dialect.device.scheme}:{port.address}"
 
     def plug(self) -> None:
         self.hand.restart()
-        self._port.plug()
-        self.__enter__()
+        super().plug()
 
     def _serve(self) -> None:
         while not self._stop.is_set():

@@ -3,9 +3,11 @@
 import os
 import select
 import socket
+from abc import ABC, abstractmethod
 from contextlib import suppress
 from pathlib import Path
-from typing import Protocol
+from threading import Event, Thread
+from typing import Protocol, Self
 
 from streamd.core.errors import StreamdError, reason
 
@@ -123,3 +125,38 @@ class TcpPort:
 def local_port(link: Path | None = None) -> Port:
     """A pseudo-terminal, or a TCP port on a system that has none."""
     return PtyPort(link) if hasattr(os, "openpty") else TcpPort()
+
+
+class Served(ABC):
+    """A device that is served on a thread, from the start of a `with` block to its end."""
+
+    def __init__(self, port: Port) -> None:
+        self._port = port
+
+    def __enter__(self) -> Self:
+        self._stop = Event()
+        self._thread = Thread(target=self._serve, name="emulator", daemon=True)
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.unplug()
+
+    @property
+    def is_plugged(self) -> bool:
+        return not self._stop.is_set()
+
+    def unplug(self) -> None:
+        self._stop.set()
+        self._thread.join()
+        self._port.unplug()
+
+    def plug(self) -> None:
+        if not self.is_plugged:
+            self._thread.join()
+            self._port.plug()
+            self.__enter__()
+
+    @abstractmethod
+    def _serve(self) -> None:
+        """Run until `_stop` is set."""

@@ -8,15 +8,13 @@ import sys
 from collections.abc import Sequence
 from itertools import cycle
 from pathlib import Path
-from threading import Event, Thread
-from typing import Self
 
 import numpy as np
 
 from streamd.core.arrays import Floats, Samples
 from streamd.emulators.bitalino import serve
 from streamd.emulators.bitalino_firmware import INPUT_COUNT, Board
-from streamd.emulators.ports import local_port
+from streamd.emulators.ports import Served, local_port
 from streamd.recordings import UNLABELLED, Recording
 from streamd.sources.bitalino.driver import INPUTS
 from streamd.sources.synthetic import board_unit, muscle_noise
@@ -155,37 +153,13 @@ class Wearer:
         return np.clip(np.round(signal + _MID_SCALE), 0, _FULL_SCALE).astype(np.int16)
 
 
-class WornSensor:
-    """Serves a wearer's BITalino on a thread. Its address stays the same through unplugging."""
+class WornSensor(Served):
+    """A wearer's BITalino. Its address stays the same through unplugging."""
 
     def __init__(self, wearer: Wearer, folder: Path, channel_count: int) -> None:
+        super().__init__(local_port(folder / "bitalino"))
         self._wearer = wearer
-        self._port = local_port(folder / "bitalino")
         self.uri = f"bitalino:{self._port.address}?channels={','.join(INPUTS[:channel_count])}"
-        self._start()
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.unplug()
-
-    @property
-    def is_plugged(self) -> bool:
-        return not self._stop.is_set()
-
-    def unplug(self) -> None:
-        self._stop.set()
-        self._thread.join()
-
-    def plug(self) -> None:
-        if not self.is_plugged:
-            self._thread.join()
-            self._port.plug()
-            self._start()
-
-    def _start(self) -> None:
-        self._stop = Event()
-        board = Board(self._wearer, loop=True)
-        self._thread = Thread(target=serve, args=(board, self._port, self._stop), daemon=True)
-        self._thread.start()
+    def _serve(self) -> None:
+        serve(Board(self._wearer, loop=True), self._port, self._stop)
