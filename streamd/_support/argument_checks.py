@@ -51,3 +51,7 @@ def items(given: object, what: str, remedy: str) -> tuple[Any, ...]:
     """The members of a list or the like."""
     check(isinstance(value := scalar(given), Iterable), given, what, remedy)
     return tuple(value)
+
+
+def check_progress(given: object) -> None:
+    check(given is None or callable(given), given, "The option progress", "give a function")

@@ -9,8 +9,7 @@ from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
 
-from streamd._support.files import PathLike, as_path, replacing
-from streamd.core.errors import StreamdError
+from streamd._support.files import PathLike, path_to_write, replacing
 
 PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 _DPI = 110
@@ -39,13 +38,9 @@ def new_figure(width_inches: float, height_inches: float) -> Figure:
 def save_figure(figure: Figure, path: PathLike | None) -> Figure:
     """With no path, nothing is written."""
     if path is not None:
-        target = as_path(path, "a picture to write")
-        if (suffix := target.suffix.lower()) not in PICTURE_SUFFIXES:
-            raise StreamdError(
-                f"Cannot write {target}; end its name in {' or '.join(PICTURE_SUFFIXES)}."
-            )
+        target = path_to_write(path, "a picture to write", PICTURE_SUFFIXES)
         with replacing(target) as file:
-            figure.savefig(file, format=suffix[1:], dpi=_DPI)
+            figure.savefig(file, format=target.suffix.lower()[1:], dpi=_DPI)
     return figure
 
 

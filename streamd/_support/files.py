@@ -5,7 +5,7 @@ import os
 import reprlib
 import secrets
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -32,6 +32,13 @@ def as_path(given: object, what: str) -> Path:
     if not isinstance(text, str) or not text or "\0" in text:
         raise StreamdError(f"{reprlib.repr(given)} is not a path; give the path of {what}.")
     return Path(text)
+
+
+def path_to_write(given: object, what: str, suffixes: Collection[str]) -> Path:
+    """Likewise, where the suffix chooses the format."""
+    if (path := as_path(given, what)).suffix.lower() not in suffixes:
+        raise StreamdError(f"Cannot write {path}; end its name in {' or '.join(suffixes)}.")
+    return path
 
 
 def bundled(folder: str) -> Path:

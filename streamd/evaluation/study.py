@@ -5,7 +5,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from streamd._support.argument_checks import check, is_whole, scalar, shown, whole_number
+from streamd._support.argument_checks import (
+    check,
+    check_progress,
+    is_whole,
+    scalar,
+    shown,
+    whole_number,
+)
 from streamd.core.errors import StreamdError
 from streamd.core.findings import logged_findings
 from streamd.core.stream import describe_channels
@@ -84,9 +91,7 @@ def compare(
     is_name = isinstance(rest_class, str | None) or is_whole(rest_class)
     check(is_name, rest_class, "The rest class", "give its name")
     check(isinstance(scheduler, str | None), scheduler, "The scheduler", "give its address")
-    check(
-        progress is None or callable(progress), progress, "The option progress", "give a function"
-    )
+    check_progress(progress)
     count = None if folds is None else whole_number(folds, "The number of folds", 2, _MAX_COUNT)
     if not (is_whole(jobs) and scalar(jobs) == -1):
         whole_number(jobs, "The number of jobs", 1, _MAX_COUNT)

@@ -7,6 +7,7 @@ from typing import Literal
 
 from streamd._support.argument_checks import (
     check,
+    check_progress,
     is_whole,
     items,
     positive_number,
@@ -90,9 +91,7 @@ def read(
     renaming = "map old names to new, as in {'0': 'rest'}"
     check(isinstance(classes, Mapping | None), classes, "The classes", renaming)
     check(isinstance(scalar(trim), int | None), trim, "The option trim", "give True or False")
-    check(
-        progress is None or callable(progress), progress, "The option progress", "give a function"
-    )
+    check_progress(progress)
     column = None if label_column is None else _name_or_position(label_column, "The label column")
     given = {
         "rate": None if rate is None else positive_number(rate, "The rate", "Hz"),
@@ -131,9 +130,8 @@ def _channel_choice(channels: object) -> list[str]:
 
 
 def _name_or_position(given: object, what: str) -> str:
-    check(
-        isinstance(given, str) or is_whole(given), given, what, "give a name, or a position from 1"
-    )
+    is_valid = isinstance(given, str) or is_whole(given)
+    check(is_valid, given, what, "give a name, or a position from 1")
     return str(given)
 
 

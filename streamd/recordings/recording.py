@@ -17,7 +17,7 @@ from streamd._support.argument_checks import (
     shown,
     whole_number,
 )
-from streamd._support.files import PathLike, as_path
+from streamd._support.files import PathLike, path_to_write
 from streamd.core.arrays import Floats, Ints, Samples
 from streamd.core.errors import ArgumentError, StreamdError
 from streamd.core.limits import MAX_RECORDING_VALUES
@@ -207,14 +207,10 @@ class Recording:
             path: Its suffix chooses the format. `.npz` keeps everything. `.csv` and `.edf` keep
                 the signal, labels and gaps. An existing file is replaced only by a whole new one.
         """
-        file = as_path(path, "a file to write")
-        if (suffix := file.suffix.lower()) not in formats.WRITERS:
-            raise StreamdError(
-                f"Cannot write {file}; end its name in {' or '.join(formats.WRITERS)}."
-            )
+        file = path_to_write(path, "a file to write", formats.WRITERS)
         if not len(self):
             raise StreamdError(f"There are no samples in {self.name} to write; check it.")
-        formats.load(formats.WRITERS[suffix])(self, file)
+        formats.load(formats.WRITERS[suffix := file.suffix.lower()])(self, file)
         lost = ["targets"] if self.joints else []
         lost += [key for key in STUDY_FIELDS if getattr(self, key)]
         if lost and suffix != ".npz":
