@@ -4,6 +4,7 @@ import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -51,13 +52,14 @@ def add_commands(commands: Commands) -> None:
 
 
 def _add_folds(parser: ArgumentParser) -> None:
+    folds = partial(_count, least=2)
     parser.add_argument(
         "--by",
         choices=("repetition", "take", "session", "subject"),
         help="what is held out whole (default: repetition)",
     )
     parser.add_argument(
-        "--folds", type=_folds, metavar="N", help="default: up to 4, or each session or subject"
+        "--folds", type=folds, metavar="N", help="default: up to 4, or each session or subject"
     )
     add_json(parser)
     add_reading(parser)
@@ -218,7 +220,3 @@ def _count(text: str, least: int = 1) -> int:
     if not (text.isdecimal() and least <= int(text[:9]) <= 1000):
         raise ArgumentTypeError(f"{text!r} is not a whole number from {least} to 1000")
     return int(text)
-
-
-def _folds(text: str) -> int:
-    return _count(text, 2)

@@ -4,8 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from streamd.evaluation.class_scores import row_shares
-from streamd.evaluation.metrics import Scores
+from streamd.evaluation.metrics import Scores, row_shares
 
 _WORTH_TELLING = 0.05
 _MAX_PAIRS = 5

@@ -3,18 +3,15 @@
 import csv
 import io
 import json
-from collections.abc import Callable
 from dataclasses import asdict
-from html import escape
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from streamd._support.files import PathLike, as_path, replacing
 from streamd._support.text_tables import format_table, printable
 from streamd.core.errors import StreamdError
 from streamd.evaluation import comparison_wording as wording
-from streamd.evaluation.advice import advice, hand_advice
 from streamd.evaluation.score_table import DECISION_FIGURES, FIGURES, HAND_FIGURES, ScoreTable
-from streamd.evaluation.wording import HAND_TITLE
 from streamd.recordings.text.writer import as_text as spreadsheet_text
 
 if TYPE_CHECKING:
@@ -24,11 +21,6 @@ if TYPE_CHECKING:
 CSV_COLUMNS = (
     *("recipe", "subject", "statistic", *DECISION_FIGURES, "averaged", "error"),
     *(*HAND_FIGURES, "worst_movement"),
-)
-_HAND_LEGEND = (
-    "Right and wrong are the shares of the steady phase with the intended movement and with "
-    "another. A contraction is spoiled if it makes another movement at any point, and broken if "
-    "under 90% of its steady phase is right. Times run from the signal's own rise and fall."
 )
 
 
@@ -68,18 +60,7 @@ class Comparison(ScoreTable):
                 that needs no other file.
         """
         target = as_path(path, "a file to write")
-        formats: dict[str, Callable[[ScoreTable], str]] = {
-            ".txt": lambda each: "\n".join([as_text(each), *map(printable, each.notes), ""]),
-            ".csv": as_csv,
-            ".json": lambda each: json.dumps(as_json(each), indent=1) + "\n",
-            ".html": as_html,
-            ".htm": as_html,
-        }
-        if (suffix := target.suffix.lower()) not in formats:
-            raise StreamdError(
-                f"Cannot write {target}; end its name in .txt, .csv, .json or .html."
-            )
-        text = formats[suffix](self)
+        text = _as_file(self, target, suffix := target.suffix.lower())
         # The mark makes Excel read the file as UTF-8, and is needed only beyond ASCII.
         encoding = "utf-8-sig" if suffix == ".csv" and not text.isascii() else "utf-8"
         with replacing(target) as file:
@@ -87,6 +68,20 @@ class Comparison(ScoreTable):
 
     def __repr__(self) -> str:
         return as_text(self)
+
+
+def _as_file(comparison: ScoreTable, target: Path, suffix: str) -> str:
+    if suffix == ".txt":
+        return "\n".join([as_text(comparison), *map(printable, comparison.notes), ""])
+    if suffix == ".csv":
+        return as_csv(comparison)
+    if suffix == ".json":
+        return json.dumps(as_json(comparison), indent=1) + "\n"
+    if suffix in (".html", ".htm"):
+        from streamd.evaluation.report import comparison_report  # It imports matplotlib.
+
+        return comparison_report(comparison)
+    raise StreamdError(f"Cannot write {target}; end its name in .txt, .csv, .json or .html.")
 
 
 def as_text(comparison: ScoreTable) -> str:
@@ -137,43 +132,6 @@ def as_csv(comparison: ScoreTable) -> str:
             {key: spreadsheet_text(v) if isinstance(v, str) else v for key, v in row.items()}
         )
     return text.getvalue()
-
-
-def as_html(comparison: ScoreTable) -> str:
-    from streamd.evaluation import html_page  # These import matplotlib.
-    from streamd.evaluation.comparison_plot import plot_comparison
-
-    figure = html_page.image(
-        plot_comparison(comparison, None), "The balanced accuracy of each recipe"
-    )
-    remarks = [*wording.failures(comparison), *comparison.notes]
-    parts = [f"<p>{escape(wording.basis(comparison))}</p>"]
-    if comparison.averaged:
-        means = f"{wording.means_title(comparison)}. " if comparison.subjects else ""
-        parts.append(f"<h2>{HAND_TITLE}</h2><p>{means}{_HAND_LEGEND}</p>")
-        parts.append(html_page.table(*wording.hand_table(comparison)))
-    if comparison.subjects:
-        parts.append("<h2>Balanced accuracy</h2><p>It is the mean of the classes' recalls. SD is ")
-        parts.append("the standard deviation between subjects.</p>")
-        parts.append(html_page.table(*wording.subject_table(comparison), summary_rows=2))
-    parts += [f"<p>{escape(remark)}</p>" for remark in remarks]
-    parts.append(figure)
-    if comparison.averaged:
-        title = wording.means_title(comparison) if comparison.subjects else "Figures"
-        parts.append(f"<h2>{title}</h2><p>Active error is the share of commanded movements that ")
-        parts.append("were wrong, and false/min is how often a movement began at rest.</p>")
-        parts.append(html_page.table(*wording.recipe_table(comparison)))
-    best = comparison.recipes[0]
-    parts.append(
-        f"<h2>What gets confused</h2><p>These are for the recipe {escape(best)}. Each row "
-    )
-    parts.append("is a true class, and shows in per cent what it was taken for.</p>")
-    for subject, scores in comparison.scores[best].items():
-        worst = html_page.bullets([*advice(scores), *hand_advice(scores)])
-        opened = " open" if len(comparison.scores[best]) == 1 else ""
-        parts.append(f"<details{opened}><summary>{escape(subject or 'All takes')}</summary>")
-        parts.append(f"{worst}{html_page.confusion_matrix(scores)}</details>")
-    return html_page.page("Comparison of recipes", "".join(parts))
 
 
 def _statistics(comparison: ScoreTable, name: str) -> dict[str, dict[str, float | None]]:

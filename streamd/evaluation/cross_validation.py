@@ -10,6 +10,7 @@ import numpy as np
 from joblib import Parallel, delayed, parallel_config
 
 from streamd._support.extras import import_extra
+from streamd.core.arrays import Flags
 from streamd.core.errors import RunError, StreamdError, reason
 from streamd.core.findings import Findings
 from streamd.evaluation.metrics import Scores, score, trace_ignored
@@ -17,7 +18,7 @@ from streamd.evaluation.splits import FoldedTakes
 from streamd.evaluation.traces import Trace, trace
 from streamd.model import Model
 from streamd.recipes.recipe import Recipe
-from streamd.recordings import UNLABELLED
+from streamd.recordings import UNLABELLED, Recording
 from streamd.training.fitting import fit, within_limit
 from streamd.training.takes import TakeSet
 
@@ -48,10 +49,7 @@ def score_recipe(
     shared: FoldedTakes, plan: Recipe, rest_class: str | None, progress: FoldProgress | None = None
 ) -> Result:
     outcomes = run_folds([shared], {"": plan}, rest_class, progress=progress)
-    result = gather(outcomes[0, ""], range(len(shared.folds)))
-    if isinstance(result, StreamdError):
-        raise result
-    return result
+    return gather(outcomes[0, ""], range(len(shared.folds)))
 
 
 def run_folds(
@@ -101,48 +99,41 @@ def _on_cluster(scheduler: str) -> Iterator[None]:
 
 
 def _run_fold(shared: FoldedTakes, plan: Recipe, rest_class: str | None, fold: int) -> FoldOutcome:
-    pairs = [
-        (take, folds == fold)
-        for take, folds in zip(shared.takes.recordings, shared.folds, strict=True)
-    ]
-    tested = tuple(k for k, (_, held) in enumerate(pairs) if held.any())
-    # What is held out becomes a gap, so that no window or statistic of the training sees it.
+    recordings, held = shared.takes.recordings, [folds == fold for folds in shared.folds]
+    tested = tuple(k for k, rows in enumerate(held) if rows.any())
     others = [
-        replace(
-            take,
-            samples=np.where(held[:, np.newaxis], np.nan, take.samples)
-            if held.any()
-            else take.samples,
-            labels=np.where(held, UNLABELLED, take.labels),
-        )
-        for take, held in pairs
-        if (take.labels[~held] != UNLABELLED).any()
+        _without(take, rows) if rows.any() else take
+        for take, rows in zip(recordings, held, strict=True)
+        if (take.labels[~rows] != UNLABELLED).any()
     ]
     ignored, ignored_tested = shared.split_ignored(fold)
     try:
         findings = Findings()  # Every fold would have the same to say.
         takes = TakeSet(tuple(within_limit(plan, others, findings)), tuple(ignored))
         model = fit(plan, "fold", takes, rest_class, findings)
-        traces = tuple(trace(model, pairs[k][0], model.classes, pairs[k][1]) for k in tested)
+        traces = tuple(trace(model, recordings[k], model.classes, held[k]) for k in tested)
         ignored_traces = tuple(trace_ignored(model, ignored_tested))
     except StreamdError as error:
         return FoldOutcome(tested, error)
     return FoldOutcome(tested, model, traces, ignored_traces)
 
 
-def gather(outcomes: Sequence[FoldOutcome], takes: Collection[int]) -> Result | StreamdError:
-    """The scores of some of the takes, from the folds that tested them."""
+def _without(take: Recording, held: Flags) -> Recording:
+    """What is held out becomes a gap, so that no window or statistic of the training sees it."""
+    samples = np.where(held[:, np.newaxis], np.nan, take.samples)
+    return replace(take, samples=samples, labels=np.where(held, UNLABELLED, take.labels))
+
+
+def gather(outcomes: Sequence[FoldOutcome], takes: Collection[int]) -> Result:
+    """The scores of some of the takes, from the folds that tested them. It raises their error."""
     traces: list[Trace] = []
     ignored: list[Trace] = []
     for outcome in outcomes:
         if not any(k in takes for k in outcome.tested):
             continue
         if isinstance(model := outcome.model, StreamdError):
-            return model
+            raise model
         traces += [own for k, own in zip(outcome.tested, outcome.traces, strict=True) if k in takes]
         ignored += outcome.ignored_traces
         scored_model = model
-    try:
-        return Result(score(scored_model, scored_model.classes, traces, ignored), traces)
-    except StreamdError as error:
-        return error
+    return Result(score(scored_model, scored_model.classes, traces, ignored), traces)

@@ -11,10 +11,15 @@ from streamd.core.arrays import Flags, Floats, Ints
 from streamd.core.decision import STATE_CODES, State
 from streamd.core.errors import StreamdError
 from streamd.core.findings import logged_findings
-from streamd.evaluation.class_scores import ClassScores
 from streamd.evaluation.contractions import Scoring
-from streamd.evaluation.hand import HandScores, mean_of, median_of, score_hand
-from streamd.evaluation.joints import JointScores, score_joints
+from streamd.evaluation.hand import (
+    HandScores,
+    JointScores,
+    mean_of,
+    median_of,
+    score_hand,
+    score_joints,
+)
 from streamd.evaluation.traces import STOPPED, Trace, trace
 from streamd.model import Model
 from streamd.model.model import require_model
@@ -28,6 +33,16 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _CONFIDENCE_BINS = 10
+
+
+@dataclass(frozen=True)
+class ClassScores:
+    name: str
+    scored: int
+    recall: float | None
+    precision: float | None
+    commanded: float | None
+    """The recall of `label`."""
 
 
 @dataclass(frozen=True)
@@ -130,7 +145,14 @@ class Scores(HandScores, _DecisionScores):
         from streamd.evaluation.plots import plot_scores
 
         title = f"Balanced accuracy {self.balanced_accuracy:.1%}"
-        return plot_scores(self.per_class, self.confusion, title, path)
+        obeyed = np.array([own.commanded or 0.0 for own in self.per_class])
+        return plot_scores(self.classes, row_shares(self.confusion), obeyed, title, path)
+
+
+def row_shares(confusion: list[list[int]]) -> Floats:
+    """What each true class was taken for, as shares of its decisions."""
+    shares: Floats = np.divide(confusion, np.maximum(np.sum(confusion, axis=1, keepdims=True), 1))
+    return shares
 
 
 def evaluate(model: Model, recordings: Takes, *, ignore: Takes = ()) -> Scores:

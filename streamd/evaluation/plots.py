@@ -10,7 +10,6 @@ from matplotlib.figure import Figure
 from streamd._support.figures import drawable_names, drawing, new_figure, save_figure
 from streamd._support.files import PathLike
 from streamd.core.arrays import Floats
-from streamd.evaluation.class_scores import ClassScores, row_shares
 
 BLUE, ORANGE, GREY = "#1f5fa8", "#c8500a", "#d3d8de"
 STYLE = {"axes.spines.top": False, "axes.spines.right": False}
@@ -18,15 +17,18 @@ _MAX_NUMBERED_CLASSES = 24
 
 
 def plot_scores(
-    per_class: Sequence[ClassScores], confusion: list[list[int]], title: str, path: PathLike | None
+    classes: Sequence[str], shares: Floats, obeyed: Floats, title: str, path: PathLike | None
 ) -> Figure:
-    side = min(2.8 + 0.33 * len(per_class), 14)
+    """`shares` is the confusion matrix by rows, and `obeyed` each class's recall of `label`."""
+    side = min(2.8 + 0.33 * len(classes), 14)
     with drawing(STYLE | {"font.size": 9}):
         figure = new_figure(side + 3.6, side)
         matrix, bars = figure.subplots(1, 2, sharey=True, width_ratios=(side - 1, 3))
-        names = drawable_names([own.name for own in per_class], "class")
-        _draw_confusion(matrix, names, row_shares(confusion))
-        _draw_recalls(bars, per_class)
+        _draw_confusion(matrix, drawable_names(classes, "class"), shares)
+        places = np.arange(len(classes))
+        bars.barh(places, 100 * shares.diagonal(), 0.7, color=GREY, label="recognised")
+        bars.barh(places, 100 * obeyed, 0.3, color=BLUE, label="commanded")
+        bars.set(xlim=(0, 100), xlabel="% of the class's decisions")
         figure.suptitle(title)
         figure.legend(loc="outside lower right", ncols=2, frameon=False)
         return save_figure(figure, path)
@@ -43,12 +45,3 @@ def _draw_confusion(axes: Axes, names: Sequence[str], shares: Floats) -> None:
     axes.set_xticks(range(len(names)), names, rotation=45, ha="right", rotation_mode="anchor")
     axes.set_yticks(range(len(names)), names)
     axes.set(xlabel="predicted class (% of the row)", ylabel="true class")
-
-
-def _draw_recalls(axes: Axes, per_class: Sequence[ClassScores]) -> None:
-    places = np.arange(len(per_class))
-    recalls = [100 * (own.recall or 0) for own in per_class]
-    commanded = [100 * (own.commanded or 0) for own in per_class]
-    axes.barh(places, recalls, 0.7, color=GREY, label="recognised")
-    axes.barh(places, commanded, 0.3, color=BLUE, label="commanded")
-    axes.set(xlim=(0, 100), xlabel="% of the class's decisions")

@@ -4,6 +4,7 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 
 from streamd._support.argument_checks import (
     check,
@@ -17,12 +18,11 @@ from streamd.core.errors import StreamdError
 from streamd.core.findings import logged_findings
 from streamd.core.stream import describe_channels
 from streamd.evaluation.comparison import Comparison
-from streamd.evaluation.cross_validation import FoldOutcome, gather, run_folds
+from streamd.evaluation.cross_validation import gather, run_folds
 from streamd.evaluation.metrics import Scores
 from streamd.evaluation.score_table import rank
 from streamd.evaluation.splits import HELD_OUT, FoldedTakes, require_named, split
 from streamd.recipes.loading import RecipeLike, load_recipe, recipe_name
-from streamd.recipes.recipe import Recipe
 from streamd.recordings import Recording
 from streamd.recordings.subjects import classes_in, is_from, subjects_of, suspect_several_people
 from streamd.training.channel_check import check_channels
@@ -109,7 +109,14 @@ def compare(
     for note in design.notes:
         _log.warning("%s", note)
     outcomes = run_folds(design.splits, plans, rest_class, int(jobs), scheduler, progress)
-    scores, errors = _score_subjects(design, plans, outcomes)
+    scores: dict[str, dict[str | None, Scores]] = {name: {} for name in plans}
+    errors: dict[str, dict[str | None, StreamdError]] = {name: {} for name in plans}
+    for subject, name in product(design.subjects or (None,), plans):
+        try:
+            k, own = design.tested_takes(subject)
+            scores[name][subject] = gather(outcomes[k, name], own).scores
+        except StreamdError as error:
+            errors[name][subject] = error
     if not any(scores.values()):
         raise _first_failure(errors[next(iter(plans))])
     return Comparison(
@@ -133,6 +140,13 @@ class _Design:
     split_of: dict[str | None, int] = field(default_factory=dict)
     failures: dict[str | None, StreamdError] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+
+    def tested_takes(self, subject: str | None) -> tuple[int, set[int]]:
+        """The subject's split, and their takes in it. It raises why they have none."""
+        if subject in self.failures:
+            raise self.failures[subject]
+        takes = self.splits[k := self.split_of[subject]].takes.recordings
+        return k, {i for i, take in enumerate(takes) if is_from(take, subject or "")}
 
 
 def _named(recipes: object) -> dict[str, RecipeLike]:
@@ -246,28 +260,6 @@ def _class_notes(groups: Mapping[str | None, list[Recording]]) -> list[str]:
         f"with nothing of {describe_channels(missing)}."
         for missing, subjects in lacking.items()
     ]
-
-
-def _score_subjects(
-    design: _Design,
-    plans: Mapping[str, Recipe],
-    outcomes: Mapping[tuple[int, str], list[FoldOutcome]],
-) -> tuple[dict[str, dict[str | None, Scores]], dict[str, dict[str | None, StreamdError]]]:
-    scores: dict[str, dict[str | None, Scores]] = {name: {} for name in plans}
-    errors: dict[str, dict[str | None, StreamdError]] = {name: {} for name in plans}
-    for subject in design.subjects or (None,):
-        for name in plans:
-            if subject in design.failures:
-                errors[name][subject] = design.failures[subject]
-                continue
-            takes = design.splits[k := design.split_of[subject]].takes.recordings
-            own = {i for i, take in enumerate(takes) if is_from(take, subject or "")}
-            result = gather(outcomes[k, name], own)
-            if isinstance(result, StreamdError):
-                errors[name][subject] = result
-            else:
-                scores[name][subject] = result.scores
-    return scores, errors
 
 
 def _first_failure(errors: Mapping[str | None, StreamdError]) -> StreamdError:

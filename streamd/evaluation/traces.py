@@ -34,7 +34,6 @@ class Repetitions:
 class Trace:
     """Each array has an entry for each decision. Classes are indices into one shared list."""
 
-    name: str
     ends: Ints
     predicted: Ints
     commanded: Ints
@@ -109,7 +108,6 @@ def trace(
         counted = tested[np.searchsorted(take.positions(), centres, "right") - 1]
     runs = find_repetitions(take.labels)
     return Trace(
-        name=take.name,
         ends=ends,
         predicted=decisions.predicted,
         commanded=decisions.commanded,

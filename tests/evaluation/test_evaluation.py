@@ -30,7 +30,7 @@ def by_hand(truth, commands):
     ends, everything = 50 * np.arange(1, len(truth) + 1), np.ones(len(truth), bool)
     predicted, runs = np.where(commands == STOPPED, 2, commands), find_repetitions(truth.repeat(50))
     return Trace(
-        "", ends, predicted, commands, 0.9 * everything, states, truth, truth, everything, runs
+        ends, predicted, commands, 0.9 * everything, states, truth, truth, everything, runs
     )
 
 

@@ -31,7 +31,7 @@ def story(labels, signal, commands, counted=None):
     ends, truth = 100 * np.arange(1, len(labels) + 1), np.where(counted, labels, -1)
     runs, zeros = find_repetitions(labels.repeat(100)), np.zeros(len(ends), int)
     predicted, levels = np.maximum(commands, 0), measure_levels(take)
-    return Trace("", ends, predicted, commands, zeros, zeros, truth, truth, counted, runs, levels)
+    return Trace(ends, predicted, commands, zeros, zeros, truth, truth, counted, runs, levels)
 
 
 def hand(*traces, **changes):
