@@ -4,10 +4,9 @@
 from typing import cast
 
 from streamd.classifiers import classic, onnx, robust_lda, transforms  # noqa: F401
-from streamd.classifiers.novelty import Patterns
-from streamd.classifiers.proportional_speed import Speed
 from streamd.classifiers.rules import Rules
 from streamd.classifiers.stage import Classifier, Stage, output_names, transform
+from streamd.classifiers.strength import Patterns, Speed
 from streamd.core import limits
 from streamd.core.arrays import Floats
 from streamd.core.records import require, require_array

@@ -4,10 +4,9 @@ import msgspec
 import numpy as np
 
 from streamd.classifiers.electrode_shift import shift_range
-from streamd.classifiers.novelty import novelty_table, strengths_and_novelties
-from streamd.classifiers.proportional_speed import strengths
 from streamd.classifiers.spec import ClassifierSpec
 from streamd.classifiers.stage import Chain
+from streamd.classifiers.strength import novelty_table, strengths, strengths_and_novelties
 from streamd.control.evidence import Evidence, Intent
 from streamd.control.policy.protocol import Policy
 from streamd.control.policy.windows import Control, WindowPolicy
@@ -33,7 +32,20 @@ class ClassificationSpec(ClassifierSpec, frozen=True):
         return bool(self.control.max_novelty) or super().uses_patterns
 
     def _more_lines(self) -> list[tuple[str, str | None]]:
-        return [("Control", _describe_control(self.control))]
+        control = self.control
+        parts = {
+            f"confidence of {control.min_confidence:g} or more": control.min_confidence,
+            f"{control.start_confidence:g} to start": control.start_confidence,
+            f"no start above {control.start_rest_probability:g} for rest": (
+                control.start_rest_probability < 1
+            ),
+            f"novelty of {control.max_novelty:g} or less": control.max_novelty,
+            f"rest below a speed of {control.rest_gate:g}": control.rest_gate,
+            f"a vote of {control.vote}": control.vote > 1,
+            "constant speed": not control.proportional,
+            f"a ramp of {control.ramp_ms:g} ms": control.ramp_ms,
+        }
+        return [("Control", ", ".join(words for words, is_on in parts.items() if is_on) or None)]
 
 
 class _Snapshot(msgspec.Struct):
@@ -75,19 +87,3 @@ class ClassificationDecoder:
         snapshot = msgspec.msgpack.decode(state, type=_Snapshot)
         for array, data in zip(self._chain.state, snapshot.arrays, strict=True):
             array[:] = np.frombuffer(data, "<f8").reshape(array.shape)
-
-
-def _describe_control(control: Control) -> str | None:
-    parts = {
-        f"confidence of {control.min_confidence:g} or more": control.min_confidence,
-        f"{control.start_confidence:g} to start": control.start_confidence,
-        f"no start above {control.start_rest_probability:g} for rest": (
-            control.start_rest_probability < 1
-        ),
-        f"novelty of {control.max_novelty:g} or less": control.max_novelty,
-        f"rest below a speed of {control.rest_gate:g}": control.rest_gate,
-        f"a vote of {control.vote}": control.vote > 1,
-        "constant speed": not control.proportional,
-        f"a ramp of {control.ramp_ms:g} ms": control.ramp_ms,
-    }
-    return ", ".join(words for words, is_on in parts.items() if is_on) or None

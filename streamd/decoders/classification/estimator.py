@@ -6,12 +6,10 @@ import msgspec
 import numpy as np
 
 from streamd.classifiers.fitting.protocol import LabelledRows
-from streamd.classifiers.fitting.stages import fit_head, labelled_rows
-from streamd.classifiers.fitting.updating import Updating
-from streamd.classifiers.novelty import fit_patterns
+from streamd.classifiers.fitting.stages import Updating, fit_head, labelled_rows
 from streamd.classifiers.plan import ClassifierPlan
-from streamd.classifiers.proportional_speed import fit_speed
 from streamd.classifiers.stage import Stage, transform
+from streamd.classifiers.strength import fit_strength
 from streamd.control.policy.windows import Control
 from streamd.core.arrays import Ints
 from streamd.decoders.classification.decoder import ClassificationSpec
@@ -39,8 +37,7 @@ class Classification(ClassifierPlan, frozen=True, kw_only=True):
         return ClassificationSpec(
             msgspec.structs.replace(outputs, delay_ms=delay_ms),
             (*transforms, *head),
-            fit_speed(envelope, labels, len(outputs.classes), outputs.rest_index),
-            fit_patterns(envelope, labels, len(outputs.classes)),
+            *fit_strength(envelope, labels, outputs),
             rows.ring,
             control,
             _usual_rest(control, head, rows),
@@ -50,7 +47,8 @@ class Classification(ClassifierPlan, frozen=True, kw_only=True):
         old = model.decoder
         assert isinstance(old, ClassificationSpec)
         new = Updating(self, old, remembered_rows(model), data)
-        (transforms, rows), (speed, patterns) = new.transformed_rows(), new.speed_and_patterns()
+        transforms, rows = new.transformed_rows()
+        speed, patterns = fit_strength(new.envelope, new.pool.labels, old.outputs)
         head = fit_head(self, rows)
         spec = msgspec.structs.replace(
             old,

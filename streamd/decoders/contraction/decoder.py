@@ -7,9 +7,9 @@ import numpy as np
 from msgspec import Meta
 
 from streamd.classifiers.electrode_shift import shift_range
-from streamd.classifiers.novelty import novelty_table, strengths_and_novelties
 from streamd.classifiers.spec import ClassifierSpec
 from streamd.classifiers.stage import Chain
+from streamd.classifiers.strength import novelty_table, strengths_and_novelties
 from streamd.control.evidence import Evidence, Intent
 from streamd.control.policy.contractions import ContractionPolicy, ContractionRules, Course
 from streamd.control.policy.protocol import Policy

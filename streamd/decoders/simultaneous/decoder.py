@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from streamd.classifiers.novelty import TINY_ACTIVITY
+from streamd.classifiers.strength import TINY_ACTIVITY
 from streamd.control.evidence import Evidence
 from streamd.core.arrays import Floats
 from streamd.core.records import Count, NonNegative, Positive, require

@@ -21,10 +21,8 @@ _FLOOR = 1e-6  # Of the mean power, so that a flat channel has a logarithm.
 
 def find_holds(takes: Sequence[Recording], movement: int, front_end: FrontEnd) -> list[Floats]:
     """The middle of each hold that is at least two windows long, or else of the longest."""
-    holds, longest = (
-        [],
-        max(round(_LONGEST_HOLD_S * front_end.rate_hz), 4 * front_end.window_samples),
-    )
+    longest = max(round(_LONGEST_HOLD_S * front_end.rate_hz), 4 * front_end.window_samples)
+    holds = []
     for take in takes:
         for run in unbroken_runs(take):
             is_own = np.r_[False, take.labels[run] == movement, False]

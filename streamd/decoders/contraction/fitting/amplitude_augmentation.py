@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 from scipy import linalg
 
-from streamd.classifiers.proportional_speed import Speed
+from streamd.classifiers.strength import Speed
 from streamd.core.arrays import Flags, Floats, Ints
 from streamd.decoders.contraction.decoder import Contractions
 from streamd.feature_extraction.front_end import FrontEnd

@@ -6,8 +6,8 @@ from sklearn.utils.extmath import randomized_svd
 
 from streamd.classifiers.fitting.protocol import LabelledRows
 from streamd.classifiers.fitting.robust_lda.discriminant import class_weights
-from streamd.classifiers.proportional_speed import Speed
 from streamd.classifiers.stage import Stage, transform
+from streamd.classifiers.strength import Speed
 from streamd.core.arrays import Flags, Floats, Ints
 from streamd.decoders.contraction.drift import Reference
 

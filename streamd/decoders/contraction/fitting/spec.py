@@ -8,12 +8,10 @@ import numpy as np
 from sklearn.cluster import KMeans
 
 from streamd.classifiers.fitting.protocol import LabelledRows
-from streamd.classifiers.fitting.stages import fit_head, labelled_rows
-from streamd.classifiers.fitting.updating import Updating
-from streamd.classifiers.novelty import fit_patterns
+from streamd.classifiers.fitting.stages import Updating, fit_head, labelled_rows
 from streamd.classifiers.plan import ClassifierPlan
-from streamd.classifiers.proportional_speed import Speed, fit_speed
 from streamd.classifiers.stage import Stage, transform
+from streamd.classifiers.strength import Speed, fit_strength
 from streamd.core.arrays import Flags, Floats, Ints
 from streamd.decoders.contraction.adaptation import channel_signs, sign_pairs
 from streamd.decoders.contraction.decoder import Contractions, ContractionSpec
@@ -47,7 +45,7 @@ _MAX_EXAMPLES, _EXAMPLE_VALUES = 600, 150_000
 def fit(plan: ClassifierPlan, settings: Contractions, data: Dataset) -> ContractionSpec:
     outputs, hop_s = data.outputs, data.front_end.hop_s
     classes, rest, holds = len(outputs.classes), outputs.rest_index, data.labels != UNLABELLED
-    speed = fit_speed(data.envelope[holds], data.labels[holds], classes, rest)
+    speed, patterns = fit_strength(data.envelope[holds], data.labels[holds], outputs)
     labels, repetitions = with_onsets(data, speed)
     real = labelled_rows(replace(data, labels=labels, repetitions=repetitions))
     ignored = data.features[data.ignored]
@@ -69,7 +67,7 @@ def fit(plan: ClassifierPlan, settings: Contractions, data: Dataset) -> Contract
         outputs=msgspec.structs.replace(outputs, delay_ms=delay_ms),
         stages=stages,
         speed=speed,
-        patterns=fit_patterns(data.envelope[holds], data.labels[holds], classes),
+        patterns=patterns,
         ring=real.ring,
         settings=settings,
         templates=templates,
@@ -89,7 +87,8 @@ def trial(plan: ClassifierPlan, model: Model, data: Dataset) -> Ints:
 def update(plan: ClassifierPlan, model: Model, data: Dataset) -> Update:
     old, remembered, ignored = _as_worn(model)
     updating = Updating(plan, old, remembered, data)
-    pool, pooled, (speed, patterns) = updating.pool, updating.rows(), updating.speed_and_patterns()
+    pool, pooled = updating.pool, updating.rows()
+    speed, patterns = fit_strength(updating.envelope, pool.labels, old.outputs)
     known, labels, folds = pool.windows, pool.labels, np.zeros_like(pool.labels)
     for k in np.unique(labels):
         folds[labels == k] = time_blocks(np.sum(labels == k), 2, data.front_end.window_hops)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from streamd.classifiers.proportional_speed import Speed
+from streamd.classifiers.strength import Speed
 from streamd.core.arrays import Floats, Ints
 from streamd.recipes.estimator import Dataset
 from streamd.recordings import UNLABELLED
