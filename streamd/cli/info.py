@@ -97,6 +97,9 @@ def model_fields(model: "Model") -> Fields:
     filters = _whole_recipe(model).get("filters", [])
     windows = zip(model.classes, training.windows, strict=True)
     context = f", with {before} before and {after} after" if before or after else ""
+    declared, held_out = training.recipe.get("joints"), held_out_accuracy(model)
+    joints = declared if isinstance(declared, list) else model.joints
+    chose = "balanced, in the cross-validation that chose its settings"
     return [
         ("Recipe", training.recipe_name),
         ("Channels", f"{len(model.channels)} ({describe_channels(model.channels)})"),
@@ -110,13 +113,13 @@ def model_fields(model: "Model") -> Fields:
         *model.decoder.description(front_end).lines,
         ("Classes", ", ".join(f"{name} ({count} windows)" for name, count in windows)),
         ("Rest class", model.rest_class or "none"),
-        ("Joints", _describe_joints(model)),
+        ("Joints", "; ".join(map(str, joints)) or None),
         *(("Site", words) for words in describe_sites(model)),
         ("Spare", _describe_spare(model)),
         ("Adaptation", "while worn" if model.decoder.adapts else None),
         ("Delay", f"{model.delay_ms:.0f} ms"),
         ("Fit", f"{training.accuracy:.1%} on its own training data; `evaluate` scores new takes"),
-        ("Held out", _describe_held_out(model)),
+        ("Held out", None if held_out is None else f"{held_out:.1%} {chose}"),
         ("Hash", model.digest[:12]),
         ("Adapted from", training.adapted_from and training.adapted_from[:12]),
     ]
@@ -136,17 +139,6 @@ def _whole_recipe(model: "Model") -> dict[str, Any]:
         return as_written(stored_recipe(model), with_defaults=True)
     except StreamdError:
         return model.training.recipe
-
-
-def _describe_held_out(model: "Model") -> str | None:
-    if (accuracy := held_out_accuracy(model)) is None:
-        return None
-    return f"{accuracy:.1%} balanced, in the cross-validation that chose its settings"
-
-
-def _describe_joints(model: "Model") -> str | None:
-    declared = model.training.recipe.get("joints")
-    return "; ".join(map(str, declared if isinstance(declared, list) else model.joints)) or None
 
 
 def _describe_spare(model: "Model") -> str:

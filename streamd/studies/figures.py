@@ -6,10 +6,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from streamd._support.files import replacing
+from streamd._support.figures import drawing, new_figure, save_figure
 from streamd.core.arrays import Ints
 from streamd.studies.protocol import Table
 
@@ -18,11 +17,9 @@ _MARKERS = "os^Dv"
 
 @contextmanager
 def _figure(path: Path, width: float, height: float) -> Iterator[Figure]:
-    with rc_context({"text.parse_math": False, "font.size": 9}):
-        figure = Figure(figsize=(width, height), layout="constrained")
-        yield figure
-        with replacing(path) as file:
-            figure.savefig(file, format="png", dpi=110)
+    with drawing({"font.size": 9}):
+        yield (figure := new_figure(width, height))
+        save_figure(figure, path)
 
 
 def confusions(path: Path, classes: Sequence[str], matrices: Mapping[str, Ints]) -> None:

@@ -48,7 +48,7 @@ _log = logging.getLogger(__name__)
 
 
 def reproduce(request: Request) -> list[Table]:
-    paths = sorted(request.folder("bench/fingers", "*/t*/*_*.npz").glob("*/t*/*_*.npz"))
+    paths = request.files("bench/fingers", "*/t*/*_*.npz")
     takes, count = [read(path) for path in paths], request.splits or 20
     random = shuffles(len(takes), len(takes) - _TESTED, count)
     late = np.array(
@@ -89,13 +89,8 @@ def reproduce(request: Request) -> list[Table]:
 
 
 def _row(published: float | None, own: Outcome, honest: Outcome) -> list[float | None]:
-    return [
-        published,
-        own.percent,
-        float(own.percents.min()),
-        float(own.percents.max()),
-        honest.percent,
-    ]
+    worst, best = float(own.percents.min()), float(own.percents.max())
+    return [published, own.percent, worst, best, honest.percent]
 
 
 def _draw_sweeps(records: Records, random: list[Split], few: int, out: Path) -> None:

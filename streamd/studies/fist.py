@@ -44,7 +44,7 @@ def study_confusion(takes: list[Recording], before: int, after: int) -> Ints:
 
 
 def reproduce(request: Request) -> list[Table]:
-    takes, matrices = load(request.folder("fist", "emg_train.npy")), {}
+    takes, matrices = load(request.files("fist", "emg_train.npy")[0].parent), {}
     table = Table("Fists", ("published", "its protocol", "against the newest sample"))
     for name, (before, after, published) in _VARIANTS.items():
         matrix = matrices[name] = study_confusion(takes, before, after)

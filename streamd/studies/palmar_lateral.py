@@ -12,7 +12,7 @@ _PEOPLE, _TRAINED_A_CLASS = 5, 100
 
 
 def reproduce(request: Request) -> list[Table]:
-    folder = request.folder("palmar-lateral", "palmar.mat")
+    folder = request.files("palmar-lateral", "palmar.mat")[0].parent
     takes: list[Recording] = []
     places: list[int] = []
     for name in ("palmar", "lateral"):
@@ -28,10 +28,8 @@ def reproduce(request: Request) -> list[Table]:
         hz: Records(takes, "palmar-lateral", {"filters.bandstop.centre_hz": hz}) for hz in (50, 60)
     }
 
-    table, matrices = (
-        Table("Palmar and lateral grasps", ("published", "its protocol", "a new person")),
-        {},
-    )
+    table = Table("Palmar and lateral grasps", ("published", "its protocol", "a new person"))
+    matrices = {}
     for name, hz, classifier, splits, published in (
         ("Naive Bayes, 60 Hz, fixed split", 60, "nb", fixed, 79.0),
         ("Naive Bayes, 50 Hz, shuffled", 50, "nb", shuffled, None),

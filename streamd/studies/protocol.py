@@ -36,11 +36,11 @@ class Request:
     movements: tuple[str, ...] = ()
     rate: float | None = None
 
-    def folder(self, usual: str, pattern: str) -> Path:
-        """The study's folder, whether `data` is that or the collection that holds it."""
+    def files(self, usual: str, pattern: str) -> list[Path]:
+        """Those in the study's folder, whether `data` is that or the collection that holds it."""
         for folder in (self.data / usual, self.data):
-            if any(folder.glob(pattern)):
-                return folder
+            if paths := sorted(folder.glob(pattern)):
+                return paths
         raise StreamdError(f"There is no {pattern} in {self.data} or its {usual}; check --data.")
 
 
@@ -52,26 +52,14 @@ class Table:
     """Accuracies in percent; None where there is no figure."""
 
 
-@dataclass(frozen=True)
 class Outcome:
-    confusions: Ints
-    """(splits, true classes, predicted classes)."""
+    """Of confusion matrices (splits, true classes, predicted classes)."""
 
-    @property
-    def percents(self) -> Floats:
-        percents: Floats = (
-            100 * np.einsum("skk->s", self.confusions) / self.confusions.sum(axis=(1, 2))
-        )
-        return percents
-
-    @property
-    def percent(self) -> float:
-        return float(100 * self.confusion.trace() / self.confusion.sum())
-
-    @property
-    def confusion(self) -> Ints:
-        total: Ints = self.confusions.sum(axis=0)
-        return total
+    def __init__(self, confusions: Ints) -> None:
+        self.confusion: Ints = confusions.sum(axis=0)
+        self.percent = float(100 * self.confusion.trace() / self.confusion.sum())
+        self.percents: Floats = 100 * np.einsum("skk->s", confusions) / confusions.sum(axis=(1, 2))
+        """Of each split."""
 
 
 class Records:

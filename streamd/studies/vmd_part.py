@@ -28,7 +28,7 @@ def _load(request: Request) -> tuple[list[Recording], list[str]]:
             )
         paths = sorted(request.data.glob("*.mat"))
     else:
-        paths = sorted(request.folder("bench/biopatrec", "*/t*/*.npz").glob("*/t*/*.npz"))
+        paths = request.files("bench/biopatrec", "*/t*/*.npz")
     wanted, runs, seen = request.movements or _MOVEMENTS, [], set[str]()
     for path in paths:
         take = read(path, request.rate)
@@ -52,10 +52,8 @@ def _load(request: Request) -> tuple[list[Recording], list[str]]:
 def reproduce(request: Request) -> list[Table]:
     takes, people = _load(request)
     shape = {"window_samples": len(takes[0].samples), "hop_samples": len(takes[0].samples)}
-    records, plain = (
-        Records(takes, "vmd-part", shape),
-        Records(takes, "vmd-part", shape | {"vmd": False}),
-    )
+    records = Records(takes, "vmd-part", shape)
+    plain = Records(takes, "vmd-part", shape | {"vmd": False})
     everything = [(np.arange(len(takes)), np.arange(len(takes)))]
     folds = stratified_folds(records.labels, _FOLDS)
     by_person = leaving_out(np.unique(people, return_inverse=True)[1])
