@@ -12,42 +12,26 @@ from streamd.core.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from streamd import plugins as plugins
-    from streamd.classifiers.fitting.rules.c45 import C45Classifier
-    from streamd.classifiers.fitting.rules.part import PartClassifier
-    from streamd.core.decision import Decision, State
-    from streamd.core.errors import StreamdError
-    from streamd.evaluation.comparison import Comparison
-    from streamd.evaluation.metrics import Scores, evaluate
-    from streamd.evaluation.study import compare
-    from streamd.model import Model, load_model
-    from streamd.pipeline import Pipeline
-    from streamd.recalibration.update import recalibrate
-    from streamd.recordings import Gap, Recording, read, read_folder
-    from streamd.training import train
-    from streamd.training.feature_table import FeatureTable, features
-
-__all__ = [
-    "C45Classifier",
-    "Comparison",
-    "Decision",
-    "FeatureTable",
-    "Gap",
-    "Model",
-    "PartClassifier",
-    "Pipeline",
-    "Recording",
-    "Scores",
-    "State",
-    "StreamdError",
-    "compare",
-    "evaluate",
-    "features",
-    "load_model",
-    "read",
-    "read_folder",
-    "recalibrate",
-    "train",
-]
+    from streamd.classifiers.fitting.rules.c45 import C45Classifier as C45Classifier
+    from streamd.classifiers.fitting.rules.part import PartClassifier as PartClassifier
+    from streamd.core.decision import Decision as Decision
+    from streamd.core.decision import State as State
+    from streamd.core.errors import StreamdError as StreamdError
+    from streamd.evaluation.comparison import Comparison as Comparison
+    from streamd.evaluation.metrics import Scores as Scores
+    from streamd.evaluation.metrics import evaluate as evaluate
+    from streamd.evaluation.study import compare as compare
+    from streamd.model import Model as Model
+    from streamd.model import load_model as load_model
+    from streamd.pipeline import Pipeline as Pipeline
+    from streamd.recalibration.update import recalibrate as recalibrate
+    from streamd.recordings import Gap as Gap
+    from streamd.recordings import Recording as Recording
+    from streamd.recordings import read as read
+    from streamd.recordings import read_folder as read_folder
+    from streamd.training import train as train
+    from streamd.training.feature_table import FeatureTable as FeatureTable
+    from streamd.training.feature_table import features as features
 
 _HOMES = {
     "C45Classifier": "classifiers.fitting.rules.c45",
@@ -71,6 +55,7 @@ _HOMES = {
     "recalibrate": "recalibration.update",
     "train": "training",
 }
+__all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> object:
