@@ -28,44 +28,6 @@ class Speed(Record, frozen=True):
     bias: Floats
 
 
-@kernel("void(f8[::1], f8[:, ::1], f8[::1], f8[::1])")
-def strengths(envelope: Floats, weights: Floats, bias: Floats, out: Floats) -> None:
-    """Each class's speed, with no upper limit."""
-    for k in range(len(out)):
-        strength = bias[k]
-        for channel in range(len(envelope)):
-            strength += weights[k, channel] * envelope[channel]
-        out[k] = strength if strength > 0 else 0.0
-
-
-def fit_strength(envelope: Floats, labels: Ints, outputs: OutputSpec) -> tuple[Speed, Patterns]:
-    count, rest = len(outputs.classes), outputs.rest_index
-    return _fit_speed(envelope, labels, count, rest), _fit_patterns(envelope, labels, count)
-
-
-def _fit_speed(envelope: Floats, labels: Ints, class_count: int, rest: int | None) -> Speed:
-    """Speed runs from 0 at rest to 1 at the class's strong contractions in training.
-
-    Each class listens to the channels that it raises above rest. With no rest class, the scale
-    starts at silence.
-    """
-    silence = np.zeros(envelope.shape[1])
-    resting = silence if rest is None else envelope[labels == rest].mean(axis=0)
-    weights, bias = np.zeros((class_count, envelope.shape[1])), np.zeros(class_count)
-    for k in range(class_count):
-        if k == rest:
-            continue
-        own = envelope[labels == k]
-        # A class that is no stronger than rest on any channel is measured from silence too.
-        base = resting if (own.mean(axis=0) > resting).any() else silence
-        pattern = np.maximum(own.mean(axis=0) - base, 0.0)
-        full = np.percentile((own - base) @ pattern, _FULL_SPEED_PERCENTILE)
-        if full > 0:
-            weights[k] = pattern / full
-            bias[k] = -weights[k] @ base
-    return Speed(weights, bias)
-
-
 class Patterns(Record, frozen=True):
     """How each class spreads its activity over the channels, whatever its strength.
 
@@ -81,6 +43,16 @@ class Patterns(Record, frozen=True):
         require_array("the patterns", self.means, classes, channels)
         require_array("the patterns' variances", self.variances, classes, channels)
         require((self.variances > 0).all(), "a pattern's variance is not positive")
+
+
+@kernel("void(f8[::1], f8[:, ::1], f8[::1], f8[::1])")
+def strengths(envelope: Floats, weights: Floats, bias: Floats, out: Floats) -> None:
+    """Each class's speed, with no upper limit."""
+    for k in range(len(out)):
+        strength = bias[k]
+        for channel in range(len(envelope)):
+            strength += weights[k, channel] * envelope[channel]
+        out[k] = strength if strength > 0 else 0.0
 
 
 def novelty_table(speed: Speed, patterns: Patterns) -> Floats:
@@ -127,6 +99,34 @@ def strengths_and_novelties(
                     distance += (logs[c] - level - pattern[c]) ** 2 / variances[c]
             if distance / used < novelties[k]:
                 novelties[k], strengths[k] = distance / used, total if total > 0 else 0.0
+
+
+def fit_strength(envelope: Floats, labels: Ints, outputs: OutputSpec) -> tuple[Speed, Patterns]:
+    count, rest = len(outputs.classes), outputs.rest_index
+    return _fit_speed(envelope, labels, count, rest), _fit_patterns(envelope, labels, count)
+
+
+def _fit_speed(envelope: Floats, labels: Ints, class_count: int, rest: int | None) -> Speed:
+    """Speed runs from 0 at rest to 1 at the class's strong contractions in training.
+
+    Each class listens to the channels that it raises above rest. With no rest class, the scale
+    starts at silence.
+    """
+    silence = np.zeros(envelope.shape[1])
+    resting = silence if rest is None else envelope[labels == rest].mean(axis=0)
+    weights, bias = np.zeros((class_count, envelope.shape[1])), np.zeros(class_count)
+    for k in range(class_count):
+        if k == rest:
+            continue
+        own = envelope[labels == k]
+        # A class that is no stronger than rest on any channel is measured from silence too.
+        base = resting if (own.mean(axis=0) > resting).any() else silence
+        pattern = np.maximum(own.mean(axis=0) - base, 0.0)
+        full = np.percentile((own - base) @ pattern, _FULL_SPEED_PERCENTILE)
+        if full > 0:
+            weights[k] = pattern / full
+            bias[k] = -weights[k] @ base
+    return Speed(weights, bias)
 
 
 def _fit_patterns(envelope: Floats, labels: Ints, class_count: int) -> Patterns:
