@@ -13,8 +13,7 @@ from streamd.dsp.vmd import decompose
 from streamd.dsp.vmd import prepare as prepare_vmd
 from streamd.feature_extraction.feature import FeatureInput, WindowFeature
 from streamd.feature_extraction.front_end import FrontEnd
-from streamd.feature_extraction.level import amplitude
-from streamd.feature_extraction.time_domain import SumFeature
+from streamd.feature_extraction.time_domain import SumFeature, amplitude
 
 
 class FeatureBank(Stateful):

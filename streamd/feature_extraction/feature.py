@@ -38,6 +38,7 @@ class FeatureInput(NamedTuple):
 class Feature(Part):
     __slots__ = ()
     registry = Registry("feature")
+    fixed_size: ClassVar[int] = 1
     signed: ClassVar[bool] = False
     """Whether it can be negative, and so has no logarithm."""
     odd_values: ClassVar[tuple[int, ...]] = ()
@@ -45,7 +46,7 @@ class Feature(Part):
 
     def size(self, window: int, inputs: int) -> int:
         """How many values it gives for one channel."""
-        return 1
+        return self.fixed_size
 
     def gain_response(self, inputs: int) -> dict[int, float]:
         """Which of its values follow the logarithm of their channel's gain, and how steeply."""

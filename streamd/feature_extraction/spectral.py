@@ -41,25 +41,10 @@ class Ar(WindowFeature, frozen=True):
         return lambda: compute(ring.start, out)
 
 
-@Feature.register("hjorth")
-class Hjorth(WindowFeature, frozen=True):
-    """Activity, mobility and complexity."""
-
-    compute = staticmethod(statistics.hjorth)
-
-    def size(self, window: int, inputs: int) -> int:
-        return 3
-
-
-@Feature.register("tdpsd")
-class Tdpsd(WindowFeature, frozen=True):
-    """Khushaba's six descriptors of the power spectrum, scaled as in LibEMG."""
-
-    compute = staticmethod(statistics.tdpsd)
-    signed = True
-
-    def size(self, window: int, inputs: int) -> int:
-        return 6
+# Activity, mobility and complexity
+define("hjorth", WindowFeature, compute=statistics.hjorth, fixed_size=3)
+# Khushaba's six descriptors of the power spectrum, scaled as in LibEMG
+define("tdpsd", WindowFeature, compute=statistics.tdpsd, fixed_size=6, signed=True)
 
 
 @Feature.register("dft")

@@ -23,6 +23,8 @@ define("kurtosis", WindowFeature, compute=statistics.kurtosis, signed=True)
 # Of a straight line fitted against the sample index, with the divisor n - 2
 define("standard-error", WindowFeature, compute=statistics.standard_error)
 
+_TINY = 1e-30
+
 
 class SumFeature(Feature, Record, frozen=True):
     """A feature that is kept up to date hop by hop."""
@@ -84,11 +86,9 @@ class Raw(WindowFeature, frozen=True):
 class Shape(WindowFeature, frozen=True):
     """The logarithm of the MAV, and ten measures of the waveform that no gain affects."""
 
+    fixed_size = 11
     signed = True
     odd_values = (7, 8, 9, 10)
-
-    def size(self, window: int, inputs: int) -> int:
-        return 11
 
     def gain_response(self, inputs: int) -> dict[int, float]:
         return {0: 1.0}
@@ -139,3 +139,49 @@ class LScale(OrderFeature, frozen=True):
 
     def weights(self, n: int) -> Floats:
         return (2.0 * np.arange(n) - (n - 1)) / (n * (n - 1))
+
+
+def amplitude(given: FeatureInput, samples: Floats) -> Floats:
+    """Of samples (channels, n): their mean size above the baseline, plus the resting noise.
+
+    That floor keeps the logarithm of a quiet channel from swinging with its last bit.
+    """
+    if given.baseline is None:
+        above = np.abs(samples).mean(axis=1)
+    else:
+        above = np.maximum(samples.mean(axis=1) - given.baseline, 0.0)
+    level: Floats = above + given.resting_rms + _TINY
+    return level
+
+
+@Feature.register("level")
+class Level(WindowFeature, frozen=True):
+    """The logarithm of the amplitude. Like `trend`, it suits electrodes that give an envelope."""
+
+    signed = True
+
+    def gain_response(self, inputs: int) -> dict[int, float]:
+        return {0: 1.0}
+
+    def start(self, given: FeatureInput, out: Floats) -> Step:
+        def compute() -> None:
+            np.log(amplitude(given, given.ring.window), out=out[0])
+
+        return compute
+
+
+@Feature.register("trend")
+class Trend(WindowFeature, frozen=True):
+    """The logarithm of the amplitude in the window's second half, over that in its first."""
+
+    signed = True
+
+    def start(self, given: FeatureInput, out: Floats) -> Step:
+        half = given.ring.window.shape[1] // 2
+
+        def compute() -> None:
+            window = given.ring.window
+            earlier, later = amplitude(given, window[:, :half]), amplitude(given, window[:, half:])
+            np.log(later / earlier, out=out[0])
+
+        return compute

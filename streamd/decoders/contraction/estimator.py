@@ -9,7 +9,7 @@ from streamd.decoders.contraction.decoder import Contractions, ContractionSpec
 from streamd.feature_extraction.covariance import Covariance
 from streamd.feature_extraction.feature import Feature
 from streamd.feature_extraction.front_end import Vmd
-from streamd.feature_extraction.level import Level
+from streamd.feature_extraction.time_domain import Level
 from streamd.model import Model
 from streamd.recipes.estimator import Dataset, Estimator, Update
 

@@ -10,7 +10,7 @@ from streamd.decoders.contraction.templates import Templates, pattern_distances
 from streamd.dsp.electrode_geometry import channel_pairs
 from streamd.feature_extraction.covariance import Covariance
 from streamd.feature_extraction.front_end import FrontEnd
-from streamd.feature_extraction.level import Level
+from streamd.feature_extraction.time_domain import Level
 
 _STRENGTHS = 3  # Templates for each movement, since its pattern changes near the resting level.
 _MIN_ROWS = 4
