@@ -9,7 +9,7 @@ from joblib import Parallel, delayed
 
 from streamd.classifiers.fitting.protocol import LabelledRows
 from streamd.classifiers.fitting.stages import fit_head
-from streamd.classifiers.plan import ClassifierPlan, fit_log
+from streamd.classifiers.settings import ClassifierPlan, fit_log
 from streamd.classifiers.stage import transform
 from streamd.core.arrays import Floats, Ints
 from streamd.core.errors import StreamdError

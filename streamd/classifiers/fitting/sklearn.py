@@ -158,13 +158,9 @@ def _plain(array: Floats) -> Floats:
 
 
 @fit_stage.register
-def _fit_c45(settings: C45Settings, rows: LabelledRows) -> Stage:
-    return Rules(C45Classifier(**asdict(settings)).fit(rows.values, rows.labels).rules_)
-
-
-@fit_stage.register
-def _fit_part(settings: PartSettings, rows: LabelledRows) -> Stage:
-    return Rules(PartClassifier(**asdict(settings)).fit(rows.values, rows.labels).rules_)
+def _fit_rules(settings: C45Settings | PartSettings, rows: LabelledRows) -> Stage:
+    learner = C45Classifier if isinstance(settings, C45Settings) else PartClassifier
+    return Rules(learner(**asdict(settings)).fit(rows.values, rows.labels).rules_)
 
 
 @fit_stage.register

@@ -5,8 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from streamd.classifiers.fitting.protocol import LabelledRows, fit_stage
-from streamd.classifiers.plan import ClassifierPlan
-from streamd.classifiers.settings import StandardiseSettings
+from streamd.classifiers.settings import ClassifierPlan, StandardiseSettings
 from streamd.classifiers.spec import ClassifierSpec
 from streamd.classifiers.stage import Stage, transform
 from streamd.classifiers.strength import TINY_ACTIVITY

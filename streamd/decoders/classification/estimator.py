@@ -7,7 +7,7 @@ import numpy as np
 
 from streamd.classifiers.fitting.protocol import LabelledRows
 from streamd.classifiers.fitting.stages import Updating, fit_head, labelled_rows
-from streamd.classifiers.plan import ClassifierPlan
+from streamd.classifiers.settings import ClassifierPlan
 from streamd.classifiers.stage import Stage, transform
 from streamd.classifiers.strength import fit_strength
 from streamd.control.policy.windows import Control

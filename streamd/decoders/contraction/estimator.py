@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from streamd.classifiers.plan import ClassifierPlan
+from streamd.classifiers.settings import ClassifierPlan
 from streamd.core.arrays import Ints
 from streamd.core.records import require
 from streamd.decoders.contraction.decoder import Contractions, ContractionSpec

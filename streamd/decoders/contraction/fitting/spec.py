@@ -9,7 +9,7 @@ from sklearn.cluster import KMeans
 
 from streamd.classifiers.fitting.protocol import LabelledRows
 from streamd.classifiers.fitting.stages import Updating, fit_head, labelled_rows
-from streamd.classifiers.plan import ClassifierPlan
+from streamd.classifiers.settings import ClassifierPlan
 from streamd.classifiers.stage import Stage, transform
 from streamd.classifiers.strength import Speed, fit_strength
 from streamd.core.arrays import Flags, Floats, Ints
