@@ -1,8 +1,10 @@
 """`streamd doctor`: looks at this machine. It opens no device and scans for none."""
 
 import os
+import secrets
 import shutil
 import sys
+import tempfile
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -11,10 +13,13 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import unquote
 
+from streamd._support import liblsl
+from streamd._support.runtime import LIVE_NAME
 from streamd._support.text_tables import format_columns
 from streamd.cli.arguments import Commands, add_command, add_json
 from streamd.cli.printing import print_json
 from streamd.core.errors import StreamdError
+from streamd.core.registry import load_plugins
 
 _DEVICES = Path("/dev")
 _PORT_PATTERNS = ("rfcomm[0-9]*", "ttyUSB*", "ttyACM*", "tty.BITalino*")
@@ -61,11 +66,11 @@ def doctor(options: Namespace) -> int:
     findings = [
         _check_liblsl(),
         *check_ports(_DEVICES),
-        *check_adapters(_USB_ADAPTERS),
+        *_check_adapters(_USB_ADAPTERS),
         *check_bluetooth(_ADAPTERS, _RADIO_SWITCHES),
-        *check_bluez(),
-        *check_extras(),
-        *check_uris(options.source, options.output),
+        *_check_bluez(),
+        *_check_extras(),
+        *_check_uris(options.source, options.output),
         _check_plux(options.plux_module, options.plux_python),
         *check_sight(plux_paths, _UNIT),
         check_cache(),
@@ -79,10 +84,6 @@ def doctor(options: Namespace) -> int:
 
 
 def _check_liblsl() -> Finding:
-    import secrets
-
-    from streamd._support import liblsl
-
     own_file = liblsl.user_configuration()
     try:
         pylsl = liblsl.load()
@@ -185,8 +186,6 @@ def check_sight(names: Iterable[str | None], unit: Path) -> Iterator[Finding]:
 
 
 def check_cache() -> Finding:
-    import tempfile
-
     from streamd.dsp.kernel_cache import cache_folder
 
     folder = cache_folder()
@@ -209,8 +208,6 @@ def check_cache() -> Finding:
 
 
 def _check_plugins() -> Iterator[Finding]:
-    from streamd.core.registry import load_plugins
-
     for name, problem in load_plugins().items():
         if problem:
             yield Finding("plug-in", "problem", f"{name} does not load ({problem}); reinstall it.")
@@ -218,7 +215,7 @@ def _check_plugins() -> Iterator[Finding]:
             yield Finding("plug-in", "ok", f"{name} loads.")
 
 
-def check_extras() -> Iterator[Finding]:
+def _check_extras() -> Iterator[Finding]:
     """One that is absent is a note, and one that is there but does not load is a problem."""
     from streamd.outputs.ros2 import import_cyclonedds
     from streamd.sources.brainflow import load_brainflow
@@ -238,12 +235,12 @@ def check_extras() -> Iterator[Finding]:
             yield Finding(topic, "ok", f"{package} loads.")
 
 
-def check_bluez() -> Iterator[Finding]:
+def _check_bluez() -> Iterator[Finding]:
     if Path("/sys/class").is_dir() and not any(path.exists() for path in _BLUEZ_POLICIES):
         yield Finding("ble", "note", "bitalino-ble: needs BlueZ; run `sudo apt install bluez`.")
 
 
-def check_adapters(adapters: Path) -> Iterator[Finding]:
+def _check_adapters(adapters: Path) -> Iterator[Finding]:
     """An FTDI adapter holds bytes back for 16 ms unless it is told not to."""
     for timer in sorted(adapters.glob("*/latency_timer")):
         if (delay_ms := int(timer.read_text())) > _SLOW_ADAPTER_MS:
@@ -255,9 +252,8 @@ def check_adapters(adapters: Path) -> Iterator[Finding]:
             )
 
 
-def check_uris(source: str | None, outputs: list[str]) -> Iterator[Finding]:
+def _check_uris(source: str | None, outputs: list[str]) -> Iterator[Finding]:
     """Each is opened as the daemon would, with its options and profile, but is not connected."""
-    from streamd._support.runtime import LIVE_NAME
     from streamd.outputs.protocol import OUTPUTS
     from streamd.sources import open_source
 

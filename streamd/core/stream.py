@@ -56,21 +56,26 @@ def split_names(text: str | None) -> list[str]:
     return [name.strip() for name in (text or "").split(",") if name.strip()]
 
 
+def position_of(word: str, names: Sequence[str]) -> int | None:
+    """The index of the only one of that name in any letter case, or of a position from 1."""
+    folded = [name.casefold() for name in names]
+    if folded.count(word.casefold()) == 1:
+        return folded.index(word.casefold())
+    return int(word) - 1 if word in map(str, range(1, len(names) + 1)) else None
+
+
 def find_channels(wanted: Sequence[str], offered: Sequence[str], what: str) -> tuple[int, ...]:
     """Columns for channels chosen by name, in any letter case, or by position from 1."""
-    folded = [name.casefold() for name in offered]
     columns = []
     for name in wanted:
-        if folded.count(name.casefold()) == 1:
-            columns.append(folded.index(name.casefold()))
-        elif name in numbered_channels(len(offered)):
-            columns.append(int(name) - 1)
-        else:
-            problem = "several channels named" if name.casefold() in folded else "no channel"
+        if (column := position_of(name, offered)) is None:
+            is_ambiguous = name.casefold() in map(str.casefold, offered)
+            problem = "several channels named" if is_ambiguous else "no channel"
             raise MismatchError(
                 f"There is {problem} {name!r} in {what}; choose among "
                 f"{describe_channels(offered)}, by name or by position from 1."
             )
+        columns.append(column)
     if len(set(columns)) < len(columns):
         raise MismatchError(f"A channel of {what} is chosen twice; name each one once.")
     return tuple(columns)

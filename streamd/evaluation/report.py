@@ -11,22 +11,13 @@ from matplotlib.figure import Figure
 
 from streamd._support.figures import drawable_names, drawing, new_figure
 from streamd._support.files import replacing
-from streamd.evaluation import comparison_wording as wording
+from streamd.evaluation import comparison_wording, wording
 from streamd.evaluation.advice import advice, hand_advice
 from streamd.evaluation.comparison_plot import plot_comparison
 from streamd.evaluation.metrics import Scores, joined, reliability, row_shares
 from streamd.evaluation.plots import BLUE, GREY, ORANGE, STYLE
 from streamd.evaluation.score_table import ScoreTable
 from streamd.evaluation.traces import STOPPED, Trace
-from streamd.evaluation.wording import (
-    HAND_TITLE,
-    JOINTS_TITLE,
-    class_table,
-    hand_figures,
-    headline,
-    joint_table,
-    movement_table,
-)
 from streamd.recordings import UNLABELLED
 
 _MAX_DRAWN = 20_000
@@ -55,7 +46,7 @@ def write_report(
     with drawing(STYLE):
         timeline = image(_timeline(scores, traces), "The true class and the command over time")
         confidence = image(_reliability(traces), "Accuracy against confidence")
-    figures = [(name, value) for name, value in headline(scores) if value is not None]
+    figures = [(name, value) for name, value in wording.headline(scores) if value is not None]
     body = f"""<p>{escape(basis)}</p>
 {_joints(scores)}{_hand(scores)}
 <h2>What gets confused</h2>{bullets(advice(scores))}
@@ -64,7 +55,7 @@ def write_report(
 {confusion_matrix(scores)}
 <h2>Classes</h2><p>Recall is how often a class was recognised, and precision how often that
 prediction was right. Commanded is how often it also got through to the hand.</p>
-{table(*class_table(scores))}
+{table(*wording.class_table(scores))}
 <h2>Over time</h2>{timeline}
 <h2>Confidence</h2><p>On the dashed line, a confidence of 80% is right 80% of the time.</p>
 {confidence}"""
@@ -74,23 +65,23 @@ prediction was right. Commanded is how often it also got through to the hand.</p
 
 def comparison_report(comparison: ScoreTable) -> str:
     figure = image(plot_comparison(comparison, None), "The balanced accuracy of each recipe")
-    remarks = [*wording.failures(comparison), *comparison.notes]
-    parts = [f"<p>{escape(wording.basis(comparison))}</p>"]
+    remarks = [*comparison_wording.failures(comparison), *comparison.notes]
+    parts = [f"<p>{escape(comparison_wording.basis(comparison))}</p>"]
     if comparison.averaged:
-        means = f"{wording.means_title(comparison)}. " if comparison.subjects else ""
-        parts.append(f"<h2>{HAND_TITLE}</h2><p>{means}{_HAND_LEGEND}</p>")
-        parts.append(table(*wording.hand_table(comparison)))
+        means = f"{comparison_wording.means_title(comparison)}. " if comparison.subjects else ""
+        parts.append(f"<h2>{wording.HAND_TITLE}</h2><p>{means}{_HAND_LEGEND}</p>")
+        parts.append(table(*comparison_wording.hand_table(comparison)))
     if comparison.subjects:
         parts.append("<h2>Balanced accuracy</h2><p>It is the mean of the classes' recalls. SD is ")
         parts.append("the standard deviation between subjects.</p>")
-        parts.append(table(*wording.subject_table(comparison), summary_rows=2))
+        parts.append(table(*comparison_wording.subject_table(comparison), summary_rows=2))
     parts += [f"<p>{escape(remark)}</p>" for remark in remarks]
     parts.append(figure)
     if comparison.averaged:
-        title = wording.means_title(comparison) if comparison.subjects else "Figures"
+        title = comparison_wording.means_title(comparison) if comparison.subjects else "Figures"
         parts.append(f"<h2>{title}</h2><p>Active error is the share of commanded movements that ")
         parts.append("were wrong, and false/min is how often a movement began at rest.</p>")
-        parts.append(table(*wording.recipe_table(comparison)))
+        parts.append(table(*comparison_wording.recipe_table(comparison)))
     best = comparison.recipes[0]
     parts.append(
         f"<h2>What gets confused</h2><p>These are for the recipe {escape(best)}. Each row "
@@ -107,18 +98,18 @@ def comparison_report(comparison: ScoreTable) -> str:
 def _joints(scores: Scores) -> str:
     if not scores.per_joint:
         return ""
-    return f"<h2>{JOINTS_TITLE}</h2>{table(*joint_table(scores))}"
+    return f"<h2>{wording.JOINTS_TITLE}</h2>{table(*wording.joint_table(scores))}"
 
 
 def _hand(scores: Scores) -> str:
-    figures = "".join(map(row, hand_figures(scores)))
-    section = f'<h2>{HAND_TITLE}</h2><table class="words">{figures}</table>'
+    figures = "".join(map(row, wording.hand_figures(scores)))
+    section = f'<h2>{wording.HAND_TITLE}</h2><table class="words">{figures}</table>'
     section += bullets(hand_advice(scores))
     if not scores.per_movement:
         return section
     return f"""{section}<p>A contraction runs from its cue until after its release, and its steady
 phase is the labelled part. Times are medians, and leave out the wearer's reaction to the cue.</p>
-{table(*movement_table(scores))}"""
+{table(*wording.movement_table(scores))}"""
 
 
 def _timeline(scores: Scores, traces: Sequence[Trace]) -> Figure:

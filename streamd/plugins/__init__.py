@@ -9,9 +9,8 @@ from streamd.core.decision import Message
 from streamd.core.output_spec import OutputSpec
 from streamd.model.decoder import Decoder, DecoderSpec, Frame
 from streamd.plugins._decoders import decoder
+from streamd.plugins._devices import output, source
 from streamd.plugins._features import feature
-from streamd.plugins._outputs import output
-from streamd.plugins._sources import source
 from streamd.recipes.cues import Cueing, Pace
 from streamd.recipes.estimator import Dataset
 

@@ -7,21 +7,13 @@ from typing import Literal
 import msgspec
 
 from streamd.core.errors import StreamdError
-from streamd.core.stream import describe_channels
+from streamd.core.stream import describe_channels, position_of
 
 Progress = Callable[[float | None], None]
 """Called now and then during a read, with the share that is done where that is known."""
 
 NO_COLUMN = "none"
 _SAME_RATE = 1e-3
-
-
-def position_of(word: str, names: Sequence[str]) -> int | None:
-    """The index of the only one of that name in any letter case, or of a position from 1."""
-    folded = [name.casefold() for name in names]
-    if folded.count(word.casefold()) == 1:
-        return folded.index(word.casefold())
-    return int(word) - 1 if word in map(str, range(1, len(names) + 1)) else None
 
 
 class Options(msgspec.Struct, frozen=True):

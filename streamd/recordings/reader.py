@@ -21,8 +21,7 @@ from streamd.core.limits import MAX_FILE_BYTES
 from streamd.core.stream import find_channels, split_names
 from streamd.core.units import as_unit
 from streamd.recordings import flight, formats, isolation, sidecars
-from streamd.recordings.labels import renamed
-from streamd.recordings.onsets import trim_rest
+from streamd.recordings.labels import renamed, trim_rest
 from streamd.recordings.options import Options, Progress
 from streamd.recordings.path_pattern import PathPattern
 from streamd.recordings.recording import Recording

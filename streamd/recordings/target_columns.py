@@ -9,8 +9,7 @@ import numpy as np
 
 from streamd.core.arrays import Samples
 from streamd.core.errors import StreamdError
-from streamd.core.stream import describe_channels, find_channels
-from streamd.recordings.options import position_of
+from streamd.core.stream import describe_channels, find_channels, position_of
 from streamd.recordings.recording import Recording
 
 _TWO_DIGITS_UP = Context(prec=2, rounding=ROUND_CEILING)

@@ -1,4 +1,4 @@
-"""A class that reads a sensor, as a source."""
+"""A plug-in's class behind a URI scheme: a sensor as a source, or a link as an output."""
 
 import logging
 import time
@@ -13,9 +13,11 @@ import numpy as np
 from streamd._support.uris import UriQuery
 from streamd.core.channel_matching import choose_channels
 from streamd.core.errors import PartError, SourceError, StreamdError
+from streamd.core.output_spec import OutputSpec
 from streamd.core.records import require
 from streamd.core.stream import Chunk, StreamSpec, split_names
 from streamd.core.units import as_unit
+from streamd.outputs.protocol import OUTPUTS, Link
 from streamd.plugins._settings import keywords, settings_class
 from streamd.sources.protocol import SOURCES
 from streamd.sources.timing import DeviceTiming
@@ -115,3 +117,40 @@ class PluginConnection:
 def _lost(description: str, problem: str | Exception) -> SourceError:
     phrase = PartError(description, problem).phrase
     return SourceError(f"The signal is lost, since {phrase}; check the sensor and its plug-in.")
+
+
+def output(name: str, *, drives_hand: bool = True) -> Callable[[F], F]:
+    """Register a class that passes commands on, for `--output NAME:ADDRESS?KEY=VALUE`.
+
+    It is called with the address and the model's `OutputSpec` for every attempt to connect, and
+    again for a model with other outputs. Any further parameter is an option of the URI. The object
+    needs `send(message)`, which takes a `Message`, and `close()`.
+
+    It runs on a thread of its own, so it may block. It gets the newest message only, at least
+    every 300 ms, and `stop` first. If it raises, it is sent `stop`, closed and made anew.
+
+    Args:
+        name: The URI's scheme: lower-case letters, digits and hyphens.
+        drives_hand: False for one that moves nothing, such as a log. It then gets every message
+            of a replay, with no need for `--allow-replay-to-move`.
+    """
+
+    def add(link: F) -> F:
+        @OUTPUTS.register(name, settings_class(link, 2, UriQuery), link)
+        def from_uri(address: str, options: UriQuery, _: str) -> PluginOutput:
+            connect = partial(link, address, **keywords(options))
+            return PluginOutput(f"output {name!r}", drives_hand, connect)
+
+        return link
+
+    return add
+
+
+@dataclass(frozen=True)
+class PluginOutput:
+    name: str
+    drives_hand: bool
+    open_link: Callable[[OutputSpec], Link]
+
+    def connect(self, outputs: OutputSpec) -> Link:
+        return self.open_link(outputs)
