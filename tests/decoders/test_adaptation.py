@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -188,21 +189,25 @@ def test_a_stored_snapshot_of_a_whole_pipeline_goes_on_from_its_sample():
     assert after[0].label == "open"
 
 
+def tracker_of_two_channels(window):
+    gain = np.array([1.0, 1.0, 0.0])
+    reference = SimpleNamespace(resting=np.ones(2), scales=np.ones(3), gain_response=gain)
+    return PolarityTracker(window, np.array([[2, 2], [2, 2], [0, 1]]), reference, 0.05)
+
+
 @pytest.mark.parametrize(("correlation", "flips"), [(-1.0, True), (-0.2, False)])
 def test_leads_count_as_swapped_only_if_that_gives_a_trained_movement(correlation, flips):
     # Two powers and their correlation. Either window is nearer to the movement once inverted.
     window, movement = np.array([0.0, 0.0, 2.5 * correlation]), np.array([[0.0, 0.0, 2.5]])
     window[:2] = (0.0, 0.0) if flips else (0.6, -0.6)
-    pairs, gain = np.array([[2, 2], [2, 2], [0, 1]]), np.array([1.0, 1.0, 0.0])
-    tracker = PolarityTracker(window, pairs, 2, np.ones(3), gain, 0.05)
+    tracker = tracker_of_two_channels(window)
     assert any(tracker.update(movement, Suspicion()) for _ in range(200)) == flips
 
 
 def test_leads_count_as_swapped_only_when_a_second_movement_shows_it():
     movements = np.array([[1.0, -1.0, 2.5], [-1.0, 1.0, 2.5]])
     window, suspicion = movements[0] * [1, 1, -1], Suspicion()
-    pairs, gain = np.array([[2, 2], [2, 2], [0, 1]]), np.array([1.0, 1.0, 0.0])
-    tracker = PolarityTracker(window, pairs, 2, np.ones(3), gain, 0.05)
+    tracker = tracker_of_two_channels(window)
     assert not any(tracker.update(movements, suspicion) for _ in range(200))
     window[:] = movements[1] * [1, 1, -1]
     assert tracker.update(movements, suspicion)
