@@ -12,7 +12,13 @@ from streamd.core.records import Positive, Step
 from streamd.dsp import spectrum, statistics
 from streamd.dsp.jit import aligned_zeros, bound
 from streamd.dsp.simd_lanes import WIDTH, padded
-from streamd.feature_extraction.feature import FALLBACK_SHARE, Feature, FeatureInput, WindowFeature
+from streamd.feature_extraction.feature import (
+    FALLBACK_SHARE,
+    Feature,
+    FeatureInput,
+    WindowFeature,
+    define,
+)
 
 _log = logging.getLogger(__name__)
 
@@ -35,25 +41,10 @@ class Ar(WindowFeature, frozen=True):
         return lambda: compute(ring.start, out)
 
 
-@Feature.register("hjorth")
-class Hjorth(WindowFeature, frozen=True):
-    """Activity, mobility and complexity."""
-
-    compute = staticmethod(statistics.hjorth)
-
-    def size(self, window: int, inputs: int) -> int:
-        return 3
-
-
-@Feature.register("tdpsd")
-class Tdpsd(WindowFeature, frozen=True):
-    """Khushaba's six descriptors of the power spectrum, scaled as in LibEMG."""
-
-    compute = staticmethod(statistics.tdpsd)
-    signed = True
-
-    def size(self, window: int, inputs: int) -> int:
-        return 6
+# Activity, mobility and complexity
+define("hjorth", WindowFeature, compute=statistics.hjorth, fixed_size=3)
+# Khushaba's six descriptors of the power spectrum, scaled as in LibEMG
+define("tdpsd", WindowFeature, compute=statistics.tdpsd, fixed_size=6, signed=True)
 
 
 @Feature.register("dft")
@@ -91,14 +82,8 @@ class FrequencyFeature(WindowFeature, frozen=True):
         )
 
 
-@Feature.register("mnf")
-class Mnf(FrequencyFeature, frozen=True):
-    is_median = False
-
-
-@Feature.register("mdf")
-class Mdf(FrequencyFeature, frozen=True):
-    is_median = True
+define("mnf", FrequencyFeature, is_median=False)
+define("mdf", FrequencyFeature, is_median=True)
 
 
 @Feature.register("wavelet")

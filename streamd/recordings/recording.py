@@ -1,13 +1,15 @@
 """A recording in memory."""
 
 import logging
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn, cast
 
 import numpy as np
 
 from streamd._support.argument_checks import (
+    check,
     is_whole,
     items,
     positive_number,
@@ -15,9 +17,10 @@ from streamd._support.argument_checks import (
     shown,
     whole_number,
 )
-from streamd._support.files import PathLike, as_path
+from streamd._support.files import PathLike, path_to_write
 from streamd.core.arrays import Floats, Ints, Samples
 from streamd.core.errors import ArgumentError, StreamdError
+from streamd.core.limits import MAX_RECORDING_VALUES
 from streamd.core.stream import StreamSpec, numbered_channels
 from streamd.core.units import Unit, as_unit, conversion
 from streamd.recordings import field_checks, formats
@@ -59,8 +62,7 @@ class Gap:
                 "the samples lost as whole numbers, or None for an unknown loss."
             )
         for name, content in (("model", self.model), ("snapshot", self.snapshot)):
-            if not isinstance(content, bytes | None):
-                raise StreamdError(f"A gap's {name} cannot be {shown(content)}; leave it out.")
+            check(isinstance(content, bytes | None), content, f"A gap's {name}", "leave it out")
         object.__setattr__(self, "row", scalar(self.row))
         object.__setattr__(self, "lost", scalar(self.lost))
 
@@ -205,14 +207,10 @@ class Recording:
             path: Its suffix chooses the format. `.npz` keeps everything. `.csv` and `.edf` keep
                 the signal, labels and gaps. An existing file is replaced only by a whole new one.
         """
-        file = as_path(path, "a file to write")
-        if (suffix := file.suffix.lower()) not in formats.WRITERS:
-            raise StreamdError(
-                f"Cannot write {file}; end its name in {' or '.join(formats.WRITERS)}."
-            )
+        file = path_to_write(path, "a file to write", formats.WRITERS)
         if not len(self):
             raise StreamdError(f"There are no samples in {self.name} to write; check it.")
-        formats.load(formats.WRITERS[suffix])(self, file)
+        formats.load(formats.WRITERS[suffix := file.suffix.lower()])(self, file)
         lost = ["targets"] if self.joints else []
         lost += [key for key in STUDY_FIELDS if getattr(self, key)]
         if lost and suffix != ".npz":
@@ -227,10 +225,7 @@ class Recording:
         Returns:
             A matplotlib figure, which shows itself in a notebook and needs no display.
         """
-        from streamd.recordings.plot import Traces, plot
-
-        shared = {key: getattr(self, key) for key in Traces._fields if key != "breaks"}
-        return plot(Traces(breaks=[gap.row for gap in self.gaps if gap.row], **shared), path)
+        return cast("Figure", formats.load("plot:plot")(self, path))
 
     @property
     def spec(self) -> StreamSpec:
@@ -320,3 +315,13 @@ def _checked_gaps(given: object, rows: int, name: str) -> tuple[Gap, ...]:
             f"{rows}, and no negative loss."
         )
     return gaps
+
+
+def check_size(shape: Iterable[int], name: str, item_bytes: int = 8) -> None:
+    """The limit on a recording's size, applied to what a file declares."""
+    values = math.prod(map(int, shape)) * math.ceil(item_bytes / 8)
+    if values > MAX_RECORDING_VALUES:
+        raise StreamdError(
+            f"{name} declares {values:,} values, and the limit is {MAX_RECORDING_VALUES:,}; "
+            "split the recording."
+        )

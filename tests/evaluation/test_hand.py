@@ -6,12 +6,13 @@ import numpy as np
 import pytest
 
 from streamd import Gap, Recording
+from streamd.evaluation.advice import hand_advice
 from streamd.evaluation.contractions import Scoring
 from streamd.evaluation.hand import score_hand
-from streamd.evaluation.hand_wording import hand_advice, hand_figures
 from streamd.evaluation.metrics import score
 from streamd.evaluation.signal_edges import measure_levels
 from streamd.evaluation.traces import STOPPED, Trace, find_repetitions
+from streamd.evaluation.wording import hand_figures
 from tests.support import armband
 from tests.support.fitting import cross_validate
 
@@ -30,7 +31,7 @@ def story(labels, signal, commands, counted=None):
     ends, truth = 100 * np.arange(1, len(labels) + 1), np.where(counted, labels, -1)
     runs, zeros = find_repetitions(labels.repeat(100)), np.zeros(len(ends), int)
     predicted, levels = np.maximum(commands, 0), measure_levels(take)
-    return Trace("", ends, predicted, commands, zeros, zeros, truth, truth, counted, runs, levels)
+    return Trace(ends, predicted, commands, zeros, zeros, truth, truth, counted, runs, levels)
 
 
 def hand(*traces, **changes):

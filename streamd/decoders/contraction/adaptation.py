@@ -11,10 +11,9 @@ import numpy as np
 
 from streamd.classifiers.spec import ClassifierSpec
 from streamd.core.arrays import Floats, Ints
-from streamd.decoders.contraction.drift import Drift, DriftRule, no_drift
+from streamd.decoders.contraction.drift import Drift, DriftRule, Reference, no_drift
 from streamd.decoders.contraction.holds import Hold, HoldAverage
 from streamd.decoders.contraction.polarity import PolarityTracker, Suspicion, feature_signs
-from streamd.decoders.contraction.reference import Reference
 from streamd.decoders.contraction.templates import PatternMatcher, Templates
 from streamd.dsp.electrode_geometry import SHIFTS, channel_groups, channel_pairs, shifted
 from streamd.dsp.jit import bound, for_kernel, kernel
@@ -92,9 +91,8 @@ class Adaptation:
         raw = for_kernel(frame.features)
         # An armband has no leads to swap, and nor has a large array.
         self._has_leads = not spec.ring and len(channel_groups(channels)) == 1
-        self._polarity = PolarityTracker(
-            raw, self._pairs, channels, reference.scales, reference.gain_response, frame.hop_s
-        )
+        self._polarity = PolarityTracker(raw, self._pairs, reference, frame.hop_s)
+
         # Each has the features, and then the envelope.
         signed, self._offsets, adapted = np.zeros((3, width + channels))
         self._signs = np.ones(width)
