@@ -50,7 +50,9 @@ class Gate(Stateful):
         self._trained, self._relaxed = relaxed, np.array(relaxed)
         baseline = np.array(front_end.envelope.baseline if front_end.envelope else ())
         length = recent_samples(front_end.rate_hz, front_end.window_samples)
-        self._measure = bound(activity, ring.data, length, baseline, self._relaxed, health.left_out)
+        self._measure = bound(activity, ring.data, baseline, self._relaxed, health.left_out)
+        self._length, self._newest = length, 0.0
+        self._whole_hop = min(front_end.hop_samples, front_end.window_samples)
         self._activities: deque[float] = deque(maxlen=span_hops + 1)
         self._hop, self._bridged_samples = front_end.hop_samples, _BRIDGED_S * front_end.rate_hz
         self._max_wait_hops = math.ceil(round(_BRIDGED_S / front_end.hop_s, 6))
@@ -66,7 +68,10 @@ class Gate(Stateful):
         if self._left_out != self._health.left_out_names:  # The peak may have been of its fault.
             self._left_out = self._health.left_out_names
             self._activities.clear()
-        self._activities.append(self._measure(self._ring.start))
+        self._newest = peak = self._measure(self._length, self._ring.start)
+        if self._whole_hop > self._length:  # A burst may lie before the recent signal.
+            peak = max(peak, self._measure(self._whole_hop, self._ring.start))
+        self._activities.append(peak)
         if self._doubts:
             self._doubts.measure(self._relaxed)
 
@@ -87,5 +92,5 @@ class Gate(Stateful):
         return bool(self._doubts and self._doubts.may_be_a_fault(position, self._relaxed))
 
     def _has_fallen_to(self, share: float) -> bool:
-        now, peak = self._activities[-1], max(self._activities)
+        now, peak = self._newest, max(self._activities)
         return now - 1 <= share * max(peak - 1, 0.0) and not now > self._least_fall * peak

@@ -10,9 +10,9 @@ _MAX_USUAL_HUM = 3.0  # Times the floor. Stronger hum swells with every contract
 _HUM_DOUBLING_S = 1.0  # A lasting change is soon taken as usual.
 
 
-@kernel("f8(f8[:, ::1], i8, f8[::1], f8[::1], i8[::1], i8)", reorder_sums=True)
+@kernel("f8(f8[:, ::1], f8[::1], f8[::1], i8[::1], i8, i8)", reorder_sums=True)
 def activity(
-    ring: Floats, length: int, baseline: Floats, scale: Floats, left_out: Ints, start: int
+    ring: Floats, baseline: Floats, scale: Floats, left_out: Ints, length: int, start: int
 ) -> float:
     """The greatest amplitude of any channel in the newest samples, as a multiple of its `scale`.
 

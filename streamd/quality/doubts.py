@@ -24,7 +24,9 @@ _MIN_BLOCK, _MIN_RAW = 25, 40
 # Mains hum as a share of a channel's power: in the newest block, and in all the recent signal.
 _BRIEF_HUM, _LASTING_HUM = 0.4, 0.6
 _LOOSE_S = 0.7  # A notch rings this long after a burst of hum.
-_ODD_ALONE, _ODD = 1.0, 1.3  # The most `oddness` of the only active channel, and of several.
+# The most `oddness` of several active channels, and of one alone. In a long hop it is the greatest
+# of several blocks, and so is usually higher.
+_ODD, _ODD_ALONE, _ODD_ALONE_IN_LONG_HOP = 1.3, 0.85, 1.0
 _FADED_SHARE = 0.55  # The newest block's amplitude, as a share of the recent one.
 _SPIKE_SHARE = 0.55  # Of the energy of a window's steps, in the two on either side of one sample.
 # Another channel vouches for the most active one if it has this activity, and this share of its.
@@ -53,6 +55,7 @@ class Doubts(Stateful):
         self._length = length = recent_samples(rate_hz, ring.window.shape[1])
         self._block = min(max(round(BLOCK_S * rate_hz), _MIN_BLOCK), length)
         self._mains = np.exp(2j * np.pi * np.outer(np.arange(length) / rate_hz, [50, 60]))
+        self._odd_alone = _ODD_ALONE_IN_LONG_HOP if hop_s > RECENT_S else _ODD_ALONE
         self._ringing_samples, self._spiked_until = round(RINGING_S * rate_hz), 0
         # A jump in the hum before the filters shows a loose contact, though a notch hides it.
         self._hum = np.full((2, len(ring.data)), np.inf)
@@ -83,7 +86,7 @@ class Doubts(Stateful):
         if is_spike[is_active].all():
             self._spiked_until = position + self._ringing_samples
         is_loose = self._hum[1, is_used] < _LOOSE_S
-        is_unusual = oddness > (_ODD_ALONE if is_active.sum() == 1 else _ODD)
+        is_unusual = oddness > (self._odd_alone if is_active.sum() == 1 else _ODD)
         is_odd = is_spike | is_unusual | self._is_hum(newest, relaxed, _BRIEF_HUM)
         needs_no_witness = is_unusual if self._has_limits else is_loose
         return bool(
