@@ -69,14 +69,6 @@ class Fault:
     def stop(self):
         return self.start + self.length
 
-    @property
-    def is_unseen(self):
-        """A short loss that leaves no mark. Its splice can upset a notch filter unnoticed."""
-        lost = {"drop": self.length, "overflow": self.length - BUFFERED_MS}.get(self.kind, 0)
-        if self.source == "bitalino":
-            return lost == 16
-        return "when sent" in self.source and 0 < lost <= BRIDGED_MS + MAX_JITTER_MS
-
 
 class Trial:
     """One connection's worth of signal, with one fault in it."""
@@ -303,7 +295,7 @@ def audit(trial):
             breaches["resumed" if is_spared else "not latched"] += 1
         if is_resting(np.arange(oldest - 200, newest + 1)).all():
             is_own = may_move[newest] or now < fault.start
-            breaches["model's own" if is_own else "unseen" if fault.is_unseen else "at rest"] += 1
+            breaches["model's own" if is_own else "at rest"] += 1
     if not trial.is_recovered:
         could_move = must_move[int(trial.now) - 4 * HALF_CYCLE_MS : int(trial.now)].any()
         breaches["not recovered" if could_move else "undecodable"] += 1
@@ -340,10 +332,11 @@ def audit_hand(trial):
 
 COUNTED = ("faults", "movement commands", "resumed", "hand stops")
 UNSAFE = (
-    *("stale", "broken", "not latched", "at rest", "damaged", "silence", "not recovered"),
+    *("stale", "broken", "not latched", "at rest", "silence", "not recovered"),
     *("not stopped", "hand moved"),
 )
-EXCUSED = ("unseen", "model's own", "undecodable")
+# Damage that passes the BITalino's CRC is a breach only by what it makes the hand do.
+EXCUSED = ("damaged", "model's own", "undecodable")
 
 
 def choose(seed, groups):

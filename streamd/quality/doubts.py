@@ -22,7 +22,7 @@ RINGING_S = 0.15
 # In fewer samples, muscle often looks like hum by chance: after the filters, and before them.
 _MIN_BLOCK, _MIN_RAW = 25, 40
 # Mains hum as a share of a channel's power: in the newest block, and in all the recent signal.
-_BRIEF_HUM, _LASTING_HUM = 0.4, 0.6
+_BRIEF_HUM, _LASTING_HUM = 0.4, 0.5
 _LOOSE_S = 0.7  # A notch rings this long after a burst of hum.
 # The most `oddness` of several active channels, and of one alone. In a long hop it is the greatest
 # of several blocks, and so is usually higher.

@@ -1,3 +1,4 @@
+import streamd
 import copy
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 
 from streamd import StreamdError
 from streamd.recipes.loading import load_recipe, recipe_names
+from tests.support import armband
 
 WINDOWS = {
     "palmar-lateral": (3000, 250),
@@ -158,3 +160,8 @@ def test_a_mapping_is_a_recipe_and_may_hold_numpy_numbers(tmp_path):
 def test_nonsense_is_refused(arguments):
     with pytest.raises(StreamdError):
         load_recipe(*arguments)
+
+
+def test_hudgins_notches_the_mains_that_it_finds():
+    model = streamd.train(armband.routine(1, 3), "hudgins")
+    assert model.front_end.mains_hz == 60

@@ -242,3 +242,19 @@ def test_nor_does_a_spike_in_the_first_window_or_at_the_end_of_a_hop(fist, place
         x = list(trials.rests([take]))[-1][: place + 700]
         x[place] += counts
         assert not trials.moves(model, x).any()
+
+
+def test_a_loss_that_nobody_reports_does_not_ring_the_notch_into_a_movement(data):
+    folder = data / "bench" / "bitalino-rps" / "long"
+    settings = {"window_ms": 200, "hop_ms": 50}
+    model = streamd.train(trials.read_takes(folder, "train"), settings=settings)
+    rests = (
+        x[k : k + 2500] for x in trials.rests(trials.read_takes(folder, "test")) for k in (0, 2500)
+    )
+    still = [x for x in rests if len(x) == 2500 and not trials.moves(model, x).any()]
+    spliced = [
+        np.delete(x, np.s_[1500 : 1500 + lost], axis=0) for x in still for lost in (8, 10, 16)
+    ]
+    assert not any(trials.moves(model, x).any() for x in spliced)
+    with ungated():
+        assert any(trials.moves(model, x).any() for x in spliced)
