@@ -18,11 +18,12 @@ from streamd.quality.health import Health
 RECENT_S = 0.2
 """The signal that is judged. With the filters' ringing, a release shows within 300 ms."""
 RINGING_S = 0.15
-"""Of the filters, after a spike or a bridged gap."""
+"""Of the filters, after a spike, a burst of hum or a bridged gap."""
 # In fewer samples, muscle often looks like hum by chance: after the filters, and before them.
 _MIN_BLOCK, _MIN_RAW = 25, 40
-# Mains hum as a share of a channel's power: in the newest block, and in all the recent signal.
-_BRIEF_HUM, _LASTING_HUM = 0.4, 0.5
+# Mains hum as a share of a channel's power: in the newest block, in all the recent signal, and
+# where no other channel can vouch for it.
+_BRIEF_HUM, _LASTING_HUM, _PLAIN_HUM = 0.4, 0.5, 0.6
 _LOOSE_S = 0.7  # A notch rings this long after a burst of hum.
 # The most `oddness` of several active channels, and of one alone. In a long hop it is the greatest
 # of several blocks, and so is usually higher.
@@ -38,7 +39,7 @@ def recent_samples(rate_hz: float, window_samples: int) -> int:
 
 
 class Doubts(Stateful):
-    _STATE = ("_hum", "_spiked_until")
+    _STATE = ("_hum", "_ringing_until")
 
     def __init__(
         self,
@@ -56,7 +57,7 @@ class Doubts(Stateful):
         self._block = min(max(round(BLOCK_S * rate_hz), _MIN_BLOCK), length)
         self._mains = np.exp(2j * np.pi * np.outer(np.arange(length) / rate_hz, [50, 60]))
         self._odd_alone = _ODD_ALONE_IN_LONG_HOP if hop_s > RECENT_S else _ODD_ALONE
-        self._ringing_samples, self._spiked_until = round(RINGING_S * rate_hz), 0
+        self._ringing_samples, self._ringing_until = round(RINGING_S * rate_hz), 0
         # A jump in the hum before the filters shows a loose contact, though a notch hides it.
         self._hum = np.full((2, len(ring.data)), np.inf)
         angles = 2 * np.pi * mains_hz / rate_hz * np.arange(len(intake.raw) - 1)
@@ -83,19 +84,20 @@ class Doubts(Stateful):
         is_active = activity >= least
 
         is_spike = _is_one_spike(window)
-        if is_spike[is_active].all():
-            self._spiked_until = position + self._ringing_samples
+        is_humming = self._is_hum(recent, relaxed, _LASTING_HUM)
+        if is_spike[is_active].all() or is_humming[is_active].all():
+            self._ringing_until = position + self._ringing_samples
         is_loose = self._hum[1, is_used] < _LOOSE_S
         is_unusual = oddness > (self._odd_alone if is_active.sum() == 1 else _ODD)
         is_odd = is_spike | is_unusual | self._is_hum(newest, relaxed, _BRIEF_HUM)
         needs_no_witness = is_unusual if self._has_limits else is_loose
         return bool(
-            position <= self._spiked_until
+            position <= self._ringing_until
             or is_odd[is_active].all()
             or needs_no_witness[top]
+            or self._is_hum(recent, relaxed, _PLAIN_HUM)[is_active].any()
             or np.isinf(oddness).any()
             or newest[top].std() < _FADED_SHARE * amplitude[top]
-            or self._is_hum(recent, relaxed, _LASTING_HUM).any()
         )
 
     def _is_hum(self, signal: Floats, relaxed: Floats, share: float) -> Flags:

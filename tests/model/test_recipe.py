@@ -1,9 +1,9 @@
-import streamd
 import copy
 
 import numpy as np
 import pytest
 
+import streamd
 from streamd import StreamdError
 from streamd.recipes.loading import load_recipe, recipe_names
 from tests.support import armband
