@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import cache, partial
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -187,7 +186,8 @@ def _compile(compiled: Any, signature: str) -> None:
                 _log.warning(
                     "Discarding the cached code of %s (%s).", compiled.__name__, reason(error)
                 )
-                _discard_cache(compiled)
+                with suppress(OSError):
+                    compiled._cache.flush()
             if compiled.signatures:
                 return
         compiled._cache.disable()  # Numba has no public way to turn a cache off again.
@@ -206,9 +206,3 @@ def _enable_cache(compiled: Any) -> bool:
     finally:
         config.CACHE_DIR = theirs
     return True
-
-
-def _discard_cache(compiled: Any) -> None:
-    for path in Path(compiled.stats.cache_path).glob(f"*.{compiled.__name__}-*.nb[ic]"):
-        with suppress(OSError):
-            path.unlink()

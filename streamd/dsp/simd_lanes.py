@@ -6,6 +6,7 @@ AVX-512 register, two of AVX2 or four of NEON. `+`, `-`, `*`, `/` and `abs` work
 
 import operator
 from collections.abc import Callable
+from functools import partial, wraps
 from typing import Any
 
 from llvmlite import ir
@@ -20,7 +21,7 @@ Lanes = Any
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _ORDER = ir.VectorType(ir.IntType(32), WIDTH)
 _FUSABLE = ("contract",)
-_intrinsic: Callable[[Any], Any] = extending.intrinsic
+_CELL = (types.Array, types.intp, types.intp)
 
 
 class _LanesType(types.Type):
@@ -39,17 +40,38 @@ def padded(count: int) -> int:
     return -(-count // WIDTH) * WIDTH
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind = signature.args[0]
-    table = context.make_array(kind)(context, builder, arguments[0])
-    first = cgutils.get_item_pointer(context, builder, kind, table, arguments[1:3])
+def _operation(result: Any, *kinds: Any) -> Callable[[Callable[..., Any]], Any]:
+    """Declare a function that writes its instructions into each kernel that calls it.
+
+    It gets LLVM's builder and the operands, each array as a function for the address of a cell.
+    """
+
+    def declare(write: Callable[..., Any]) -> Any:
+        def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            operands = [
+                partial(_address, context, builder, kind, v) if isinstance(kind, types.Array) else v
+                for kind, v in zip(signature.args, values, strict=True)
+            ]
+            return write(builder, *operands)
+
+        @wraps(write)
+        def typed(_: Any, *given: Any) -> Any:
+            pairs = zip(kinds, given, strict=True)
+            return result(*(own if kind is types.Array else kind for kind, own in pairs)), build
+
+        return extending.intrinsic(typed)
+
+    return declare
+
+
+def _address(context: Any, builder: Any, kind: Any, array: Any, row: Any, column: Any) -> Any:
+    table = context.make_array(kind)(context, builder, array)
+    first = cgutils.get_item_pointer(context, builder, kind, table, (row, column))
     return builder.bitcast(first, _VECTOR.as_pointer())
 
 
-def _rows(context: Any, builder: Any, signature: Any, corner: Any, count: int) -> list[Any]:
-    table, top, left = corner
-    places = [(table, builder.add(top, top.type(k)), left) for k in range(count)]
-    return [builder.load(_address(context, builder, signature, at), align=8) for at in places]
+def _rows(builder: Any, table: Any, top: Any, left: Any, count: int) -> list[Any]:
+    return [builder.load(table(builder.add(top, top.type(k)), left), align=8) for k in range(count)]
 
 
 def _spread(builder: Any, value: Any) -> Any:
@@ -58,13 +80,9 @@ def _spread(builder: Any, value: Any) -> Any:
     return builder.shuffle_vector(one, one, _ORDER(None))
 
 
-def _call(builder: Any, name: str, result: Any, *values: Any) -> Any:
-    kind = ir.FunctionType(result, [value.type for value in values])
+def _call(builder: Any, name: str, *values: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [value.type for value in values])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
-
-
-def _each_lane(builder: Any, name: str, value: Any) -> Any:
-    return _call(builder, f"llvm.{name}.v{WIDTH}f64", _VECTOR, value)
 
 
 def _first_lanes(builder: Any, count: Any) -> Any:
@@ -72,121 +90,79 @@ def _first_lanes(builder: Any, count: Any) -> Any:
     return builder.icmp_signed("<", places(list(range(WIDTH))), _spread(builder, count))
 
 
-@_intrinsic
-def load(_: Any, table: Any, row: Any, column: Any) -> Any:
+@_operation(_LANES, *_CELL)
+def load(builder: Any, table: Any, row: Any, column: Any) -> Any:
     """`table[row, column : column + WIDTH]` of a C-contiguous array, with no check of bounds."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=8)
-
-    return _LANES(table, types.intp, types.intp), build
+    return builder.load(table(row, column), align=8)
 
 
-@_intrinsic
-def load_first(_: Any, table: Any, row: Any, column: Any, count: Any) -> Any:
+@_operation(_LANES, *_CELL, types.int64)
+def load_first(builder: Any, table: Any, row: Any, column: Any, count: Any) -> Any:
     """As `load` for the first `count` lanes. The others are 0, and their memory is not read."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        source = _address(context, builder, signature, arguments), ir.IntType(32)(8)
-        name, kept = f"llvm.masked.load.v{WIDTH}f64.p0", _first_lanes(builder, arguments[3])
-        return _call(builder, name, _VECTOR, *source, kept, _VECTOR(None))
-
-    return _LANES(table, types.intp, types.intp, types.int64), build
+    source, kept = (table(row, column), ir.IntType(32)(8)), _first_lanes(builder, count)
+    return _call(builder, f"llvm.masked.load.v{WIDTH}f64.p0", *source, kept, _VECTOR(None))
 
 
-@_intrinsic
-def store(_: Any, table: Any, row: Any, column: Any, value: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[3], _address(context, builder, signature, arguments), align=8)
-
-    return types.void(table, types.intp, types.intp, _LANES), build
+@_operation(types.void, *_CELL, _LANES)
+def store(builder: Any, table: Any, row: Any, column: Any, value: Any) -> None:
+    builder.store(value, table(row, column), align=8)
 
 
-@_intrinsic
-def load_singles(_: Any, table: Any, row: Any, column: Any) -> Any:
+@_operation(_LANES, *_CELL)
+def load_singles(builder: Any, table: Any, row: Any, column: Any) -> Any:
     """As `load`, from an array of single precision."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        singles = ir.VectorType(ir.FloatType(), WIDTH).as_pointer()
-        address = builder.bitcast(_address(context, builder, signature, arguments), singles)
-        return builder.fpext(builder.load(address, align=4), _VECTOR)
-
-    return _LANES(table, types.intp, types.intp), build
+    address = builder.bitcast(table(row, column), ir.VectorType(ir.FloatType(), WIDTH).as_pointer())
+    return builder.fpext(builder.load(address, align=4), _VECTOR)
 
 
-@_intrinsic
-def splat(_: Any, value: Any) -> Any:
+@_operation(_LANES, types.float64)
+def splat(builder: Any, value: Any) -> Any:
     """A number in every lane."""
-    return _LANES(types.float64), lambda context, builder, kinds, values: _spread(builder, *values)
+    return _spread(builder, value)
 
 
-@_intrinsic
-def load_six(_: Any, table: Any, row: Any) -> Any:
+@_operation(types.UniTuple(_LANES, 6), types.Array, types.intp)
+def load_six(builder: Any, table: Any, row: Any) -> Any:
     """The first lanes of six rows, from `row` on, as a tuple."""
-    result = types.UniTuple(_LANES, 6)
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        corner = (*arguments, arguments[1].type(0))
-        return context.make_tuple(builder, result, _rows(context, builder, signature, corner, 6))
-
-    return result(table, types.intp), build
+    return cgutils.pack_array(builder, _rows(builder, table, row, row.type(0), 6))
 
 
-@_intrinsic
-def sqrt(_: Any, value: Any) -> Any:
-    return _LANES(_LANES), lambda context, builder, kinds, x: _each_lane(builder, "sqrt", *x)
+@_operation(_LANES, _LANES)
+def sqrt(builder: Any, value: Any) -> Any:
+    return _call(builder, f"llvm.sqrt.v{WIDTH}f64", value)
 
 
-@_intrinsic
-def if_above(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+@_operation(_LANES, _LANES, _LANES, _LANES, _LANES)
+def if_above(builder: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     """In each lane, `then` where a > b and `otherwise` elsewhere."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(builder.fcmp_ordered(">", *arguments[:2]), *arguments[2:])
-
-    return _LANES(_LANES, _LANES, _LANES, _LANES), build
+    return builder.select(builder.fcmp_ordered(">", a, b), then, otherwise)
 
 
-@_intrinsic
-def first(_: Any, value: Any, count: Any) -> Any:
+@_operation(_LANES, _LANES, types.int64)
+def first(builder: Any, value: Any, count: Any) -> Any:
     """`value` in the first `count` lanes, and 0 in the others whatever they held."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.select(_first_lanes(builder, arguments[1]), arguments[0], _VECTOR(None))
-
-    return _LANES(_LANES, types.int64), build
+    return builder.select(_first_lanes(builder, count), value, _VECTOR(None))
 
 
-@_intrinsic
-def total(_: Any, value: Any) -> Any:
+@_operation(types.float64, _LANES)
+def total(builder: Any, value: Any) -> Any:
     """The sum of the lanes."""
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        sums, step = arguments[0], WIDTH
-        while step := step // 2:
-            order = _ORDER([(lane + step) % WIDTH for lane in range(WIDTH)])
-            sums = builder.fadd(sums, builder.shuffle_vector(sums, sums, order))
-        return builder.extract_element(sums, ir.IntType(32)(0))
-
-    return types.float64(_LANES), build
+    sums, step = value, WIDTH
+    while step := step // 2:
+        order = _ORDER([(lane + step) % WIDTH for lane in range(WIDTH)])
+        sums = builder.fadd(sums, builder.shuffle_vector(sums, sums, order))
+    return builder.extract_element(sums, ir.IntType(32)(0))
 
 
-@_intrinsic
-def columns(_: Any, table: Any, row: Any, column: Any) -> Any:
+@_operation(types.UniTuple(_LANES, WIDTH), *_CELL)
+def columns(builder: Any, table: Any, row: Any, column: Any) -> Any:
     """The columns of the square of `table` that has its corner there, as a tuple."""
-    result = types.UniTuple(_LANES, WIDTH)
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        lines = _rows(context, builder, signature, arguments, WIDTH)
-        evens, odds = (_ORDER(list(range(start, 2 * WIDTH, 2))) for start in (0, 1))
-        for _ in range(WIDTH.bit_length() - 1):  # Each round moves one bit of a value's place.
-            pairs = list(zip(lines[::2], lines[1::2], strict=True))
-            lines = [
-                builder.shuffle_vector(a, b, order) for order in (evens, odds) for a, b in pairs
-            ]
-        return context.make_tuple(builder, result, lines)
-
-    return result(table, types.intp, types.intp), build
+    lines = _rows(builder, table, row, column, WIDTH)
+    evens, odds = (_ORDER(list(range(start, 2 * WIDTH, 2))) for start in (0, 1))
+    for _ in range(WIDTH.bit_length() - 1):  # Each round moves one bit of a value's place.
+        pairs = list(zip(lines[::2], lines[1::2], strict=True))
+        lines = [builder.shuffle_vector(a, b, order) for order in (evens, odds) for a, b in pairs]
+    return cgutils.pack_array(builder, lines)
 
 
 def _define(function: Any, arity: int, build: Callable[..., Any]) -> None:
@@ -205,4 +181,4 @@ _define(operator.add, 2, lambda builder, a, b: builder.fadd(a, b, flags=_FUSABLE
 _define(operator.sub, 2, lambda builder, a, b: builder.fsub(a, b, flags=_FUSABLE))
 _define(operator.mul, 2, lambda builder, a, b: builder.fmul(a, b, flags=_FUSABLE))
 _define(operator.truediv, 2, lambda builder, a, b: builder.fdiv(a, b))
-_define(abs, 1, lambda builder, a: _each_lane(builder, "fabs", a))
+_define(abs, 1, lambda builder, a: _call(builder, f"llvm.fabs.v{WIDTH}f64", a))

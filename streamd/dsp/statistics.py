@@ -124,10 +124,8 @@ def burg(ring: Floats, errors: Floats, start: int, out: Floats) -> None:
         for order in range(len(out)):
             count, row, product, power = n - order - 1, 2 * (order % 2), splat(0.0), splat(0.0)
             for i in range(0, count, WIDTH):
-                f, b = (
-                    first(load(errors, row, i), count - i),
-                    first(load(errors, row + 1, i), count - i),
-                )
+                f = first(load(errors, row, i), count - i)
+                b = first(load(errors, row + 1, i), count - i)
                 product, power = product + f * b, power + (f * f + b * b)
             reflection = _ratio(-2 * total(product), total(power))
             k = splat(reflection)

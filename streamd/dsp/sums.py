@@ -75,9 +75,7 @@ def _finish(kind: int, added: float, terms: int) -> float:
     return math.log10(added + _TINY) if kind == Sum.MFL else added
 
 
-@kernel(
-    "void(f8[:, ::1], i8, i8[:, ::1], f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1], i8, b1, i8)",
-)
+@kernel("void(f8[:, ::1], i8, i8[:, ::1], f8[:, ::1], f8[:, :, :, ::1], f8[:, ::1], i8, b1, i8)")
 def _slide(
     ring: Floats,
     hop: int,

@@ -62,11 +62,9 @@ def _iterate(
                         1 + 2 * alpha * (w - centre) ** 2
                     )
                     mode[i], residual[i] = new, residual[i] + old - new
-                    power, moment, moved = (
-                        power + new * new,
-                        moment + w * new * new,
-                        moved + (new - old) ** 2,
-                    )
+                    power += new * new
+                    moment += w * new * new
+                    moved += (new - old) ** 2
                 if power > 0:
                     centres[channel, k] = moment / power
                     change += moved / power
