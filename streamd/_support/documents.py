@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import msgspec
 
 from streamd._support.files import read_text, replacing
-from streamd.core.errors import StreamdError, reason
+from streamd.core.errors import StreamdError, reason, require_known_format
 from streamd.core.limits import MAX_SETTINGS_BYTES
 
 
@@ -37,11 +37,7 @@ class Document(msgspec.Struct, frozen=True):
             head = msgspec.convert(fields, _Head)
             if head.format != cls.FORMAT:
                 raise ValueError(f"it is no {cls.FORMAT} file")
-            if head.version > cls.VERSION:
-                raise StreamdError(
-                    f"{path} is in format {head.version}, but this streamd reads formats up to "
-                    f"{cls.VERSION}; upgrade streamd."
-                )
+            require_known_format(path, head.version, cls.VERSION)
             return msgspec.convert(fields, cls)
         except (ValueError, RecursionError) as error:
             raise StreamdError(f"{path} is damaged ({reason(error)}); {cls.REMEDY}.") from error

@@ -43,6 +43,14 @@ class PartError(StreamdError):
         return f"{self.phrase[0].upper()}{self.phrase[1:]}; correct it, or do without it."
 
 
+def require_known_format(what: object, version: int, newest: int) -> None:
+    if version > newest:
+        raise StreamdError(
+            f"{what} is in format {version}, but this streamd reads formats up to {newest}; "
+            "upgrade streamd."
+        )
+
+
 def reason(error: BaseException) -> str:
     """The cause of another library's error, as a phrase to go inside a sentence."""
     text = getattr(error, "strerror", None) or str(error) or type(error).__name__

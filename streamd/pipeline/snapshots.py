@@ -10,7 +10,7 @@ from contextlib import suppress
 import msgspec
 from msgspec.structs import replace
 
-from streamd.core.errors import StreamdError, reason
+from streamd.core.errors import StreamdError, reason, require_known_format
 from streamd.model.model import Model
 from streamd.model.tuning import with_decoder
 
@@ -36,11 +36,7 @@ def encode(snapshot: Snapshot) -> bytes:
 def decode(content: bytes, model: Model) -> Snapshot:
     if not (isinstance(content, bytes) and (head := _HEAD.match(content))):
         raise StreamdError("That is no snapshot; give the bytes that Pipeline.snapshot returned.")
-    if int(head[1]) > FORMAT_VERSION:
-        raise StreamdError(
-            f"The snapshot is in format {int(head[1])}, but this streamd reads formats up to "
-            f"{FORMAT_VERSION}; upgrade streamd."
-        )
+    require_known_format("The snapshot", int(head[1]), FORMAT_VERSION)
     checksum, body = content[head.end() :][:4], content[head.end() + 4 :]
     try:
         if checksum != _checksum(body):

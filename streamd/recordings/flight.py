@@ -11,7 +11,6 @@ import re
 import struct
 import zlib
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import Any, get_args
@@ -21,7 +20,7 @@ import numpy as np
 
 from streamd._support.files import require_file
 from streamd.core.arrays import Samples
-from streamd.core.errors import StreamdError
+from streamd.core.errors import StreamdError, require_known_format
 from streamd.core.units import Scale, Unit
 from streamd.recordings.options import Options, Progress
 from streamd.recordings.recording import Gap, Recording, check_size
@@ -131,11 +130,8 @@ def _stored_entries(path: Path) -> Iterator[AnyEntry]:
         version = re.fullmatch(re.escape(MAGIC) + rb"([1-9]\d*)\n", first)
         if not version and not FIRST_LINE.startswith(first):
             raise StreamdError(f"{path} is not a flight recording; check the path.")
-        if version and int(version[1]) > FORMAT_VERSION:
-            raise StreamdError(
-                f"{path} is in flight format {int(version[1])}, but this streamd reads formats up "
-                f"to {FORMAT_VERSION}; upgrade streamd."
-            )
+        if version:
+            require_known_format(path, int(version[1]), FORMAT_VERSION)
         while (at := file.tell()) < size:
             length, crc = _FRAMING.unpack(file.read(_FRAMING.size).ljust(_FRAMING.size, b"\0"))
             body = file.read(length) if 0 < length <= size - at else b""
@@ -157,40 +153,6 @@ def runs_in(folder: Path) -> dict[str, list[Path]]:
     return runs
 
 
-@dataclass
-class _Assembly:
-    """Joins the entries of a run's parts."""
-
-    header: Header | None = None
-    blocks: list[Samples] = field(default_factory=list)
-    gaps: list[Gap] = field(default_factory=list)
-    joins: list[Gap] = field(default_factory=list)
-    rows: int = 0
-    lacks_state: bool = True
-
-    def add(self, entry: AnyEntry, follows_on: bool) -> None:
-        if isinstance(entry, Header):
-            if not follows_on:
-                self.lacks_state = True
-                self.gaps.append(Gap(self.rows, None if entry.continues else 0, entry.model))
-                self.joins.append(Gap(self.rows + entry.rows_to_hop, None))
-            self.header = self.header or entry
-        elif isinstance(entry, RawSamples) and self.header:
-            block = np.frombuffer(entry.data, entry.dtype).reshape(-1, len(self.header.channels))
-            self.blocks.append(block)
-            self.rows += len(block)
-            check_size([self.rows, block.shape[1]], "The run")
-        elif isinstance(entry, Loss):
-            self.gaps.append(Gap(self.rows, entry.lost))
-        elif isinstance(entry, Swap):
-            self.gaps.append(Gap(self.rows, None, entry.model))
-        elif isinstance(entry, State) and (entry.is_change or self.lacks_state):
-            self.gaps.append(Gap(self.rows, 0, snapshot=entry.snapshot))
-            # It puts the windows back in step by itself.
-            self.joins = [join for join in self.joins if join.row < self.rows]
-            self.lacks_state = False
-
-
 def read_flight(path: Path, options: Options, progress: Progress) -> Recording:
     """One file, or one run of a folder, where the device `last` is the newest."""
     recording = _read_run(_choose_run(path, options), str(path), progress)
@@ -206,32 +168,49 @@ def _choose_run(path: Path, options: Options) -> list[Path]:
     return list(runs.values())[run]
 
 
-def _read_run(paths: list[Path], name: str, progress: Progress) -> Recording:
-    """Join the parts of one run. Where parts are missing, the windows are put back in step."""
-    assembly, previous = _Assembly(), None
+def _run_entries(paths: list[Path], progress: Progress) -> Iterator[tuple[AnyEntry, bool]]:
+    """Each entry, and whether the header before it was that of the part before."""
+    previous = None
     for done, path in enumerate(paths):
         progress(done / len(paths))
         found = FILE_NAME.fullmatch(path.name)
         part = int(found["part"]) if found else 0
         for entry in entries(path):
-            assembly.add(entry, follows_on=previous == part - 1)
+            yield entry, previous == part - 1
             previous = part if isinstance(entry, Header) else previous
-    header = assembly.header
-    if header is None or not assembly.blocks:
+
+
+def _read_run(paths: list[Path], name: str, progress: Progress) -> Recording:
+    """Join the parts of one run. Where parts are missing, the windows are put back in step."""
+    header, rows, lacks_state = None, 0, True
+    blocks, gaps, joins = list[Samples](), list[Gap](), list[Gap]()
+    for entry, follows_on in _run_entries(paths, progress):
+        match entry:
+            case Header() if not follows_on:
+                header, lacks_state = header or entry, True
+                gaps.append(Gap(rows, None if entry.continues else 0, entry.model))
+                joins.append(Gap(rows + entry.rows_to_hop, None))
+            case RawSamples() if header:
+                count = len(header.channels)
+                blocks.append(np.frombuffer(entry.data, entry.dtype).reshape(-1, count))
+                rows += len(blocks[-1])
+                check_size([rows, count], "The run")
+            case Loss():
+                gaps.append(Gap(rows, entry.lost))
+            case Swap():
+                gaps.append(Gap(rows, None, entry.model))
+            case State() if entry.is_change or lacks_state:
+                gaps.append(Gap(rows, 0, snapshot=entry.snapshot))
+                # It puts the windows back in step by itself.
+                joins, lacks_state = [join for join in joins if join.row < rows], False
+    if header is None or not blocks:
         raise StreamdError(f"There are no samples in {name}; the source had sent none yet.")
-    gaps = assembly.gaps
-    for join in assembly.joins:
+    for join in joins:
         # Any real gap soon after the join sets the step itself.
         start = max(gap.row for gap in gaps if gap.row <= join.row)
-        if start < join.row <= assembly.rows and any(g.row == start and g.model for g in gaps):
+        if start < join.row <= rows and any(g.row == start and g.model for g in gaps):
             gaps.append(join)
-    return Recording(
-        np.concatenate(assembly.blocks),
-        header.rate_hz,
-        header.channels,
-        Unit(header.unit_name, header.unit_scales) if header.unit_name else None,
-        name=name,
-        gaps=tuple(
-            sorted((gap for gap in gaps if gap != Gap(gap.row, 0)), key=lambda gap: gap.row)
-        ),
-    )
+    gaps = sorted((gap for gap in gaps if gap != Gap(gap.row, 0)), key=lambda gap: gap.row)
+    unit = Unit(header.unit_name, header.unit_scales) if header.unit_name else None
+    samples = np.concatenate(blocks)
+    return Recording(samples, header.rate_hz, header.channels, unit, name=name, gaps=tuple(gaps))

@@ -93,10 +93,8 @@ def _choose(folder: Path, pattern: PathPattern | None) -> tuple[list[Path], list
         raise StreamdError(
             f"There is no recording in the folder {folder}; check the path, or name the files."
         )
-    if pattern is None:
-        return paths, []
-    matching = [path for path in paths if pattern.match(path)]
-    if len(matching) == len(paths):
+    matching = [path for path in paths if pattern is None or pattern.match(path)]
+    if pattern is None or len(matching) == len(paths):
         return paths, []
     example = next(path for path in paths if not pattern.match(path)).relative_to(folder)
     if not matching:

@@ -32,66 +32,24 @@ _MAX_WARNINGS = 10
 _Reply = tuple[Recording | StreamdError, list[str]]
 
 _log = logging.getLogger(__name__)
-
-
-class _Child:
-    def __init__(self) -> None:
-        self._lock = Lock()
-        self._process: subprocess.Popen[bytes] | None = None
-        self._owner = 0
-        atexit.register(self._end)
-
-    def ask(self, request: object, patience_s: float, progress: Progress) -> _Reply | None:
-        """The reply, or None if the child crashed or did not finish in time."""
-        with self._lock, ThreadPoolExecutor(1) as pool:
-            reply, deadline_s = None, time.monotonic() + patience_s
-            try:
-                exchange = pool.submit(_exchange, self._running(), request)
-                while not wait([exchange], _POLL_S).done and time.monotonic() < deadline_s:
-                    progress(None)
-                reply = exchange.result() if exchange.done() else None
-            finally:
-                if reply is None:
-                    self._end()
-            return reply
-
-    def _running(self) -> subprocess.Popen[bytes]:
-        if self._process is None or self._owner != os.getpid() or self._process.poll() is not None:
-            self._owner = os.getpid()  # A forked process must not share its parent's child.
-            self._process = subprocess.Popen(
-                [sys.executable, "-P", "-m", __name__],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                env=os.environ
-                | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)},
-            )
-        return self._process
-
-    def _end(self) -> None:
-        process, self._process = self._process, None
-        if process and self._owner == os.getpid():
-            process.kill()
-            with suppress(OSError), process:  # Closes its pipes, and waits for it.
-                pass
-
-
-def _exchange(process: Any, request: object) -> _Reply | None:
-    with suppress(OSError, ValueError, EOFError, pickle.UnpicklingError):
-        pickle.dump(request, process.stdin)
-        process.stdin.flush()
-        reply: _Reply = pickle.load(process.stdout)
-        return reply
-    return None
-
-
-_child = _Child()
+_asking = Lock()
+# By the id of the process that started it, since a forked process must not share its parent's.
+_children: dict[int, subprocess.Popen[bytes]] = {}
 
 
 def read_isolated(reader: str, path: Path, options: Options, progress: Progress) -> Recording:
     """`reader` is named as `package.module:function`."""
     patience_s = PATIENCE_S + path.stat().st_size / _SLOWEST_BYTES_A_SECOND
-    reply = _child.ask((reader, Path.cwd(), path, options), patience_s, progress)
+    with _asking, ThreadPoolExecutor(1) as pool:
+        reply, deadline_s = None, time.monotonic() + patience_s
+        try:
+            exchange = pool.submit(_exchange, _child(), (reader, Path.cwd(), path, options))
+            while not wait([exchange], _POLL_S).done and time.monotonic() < deadline_s:
+                progress(None)
+            reply = exchange.result() if exchange.done() else None
+        finally:
+            if reply is None:
+                _end_child()
     if reply is None:
         raise StreamdError(
             f"{path} is so damaged that the library that reads it crashed or hung; copy it again."
@@ -102,6 +60,36 @@ def read_isolated(reader: str, path: Path, options: Options, progress: Progress)
     for warning in warned:
         _log.warning("%s", warning)
     return result
+
+
+def _child() -> subprocess.Popen[bytes]:
+    child = _children.get(os.getpid())
+    if child is None or child.poll() is not None:
+        child = _children[os.getpid()] = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | {"OPENBLAS_NUM_THREADS": "1", "PYTHONPATH": os.pathsep.join(sys.path)},
+        )
+    return child
+
+
+@atexit.register
+def _end_child() -> None:
+    if child := _children.pop(os.getpid(), None):
+        child.kill()
+        with suppress(OSError), child:  # Closes its pipes, and waits for it.
+            pass
+
+
+def _exchange(child: Any, request: object) -> _Reply | None:
+    with suppress(OSError, ValueError, EOFError, pickle.UnpicklingError):
+        pickle.dump(request, child.stdin)
+        child.stdin.flush()
+        reply: _Reply = pickle.load(child.stdout)
+        return reply
+    return None
 
 
 def unreadable(path: Path, error: Exception) -> StreamdError:

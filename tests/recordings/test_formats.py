@@ -61,7 +61,7 @@ def test_a_library_that_crashes_or_hangs_costs_only_that_file(tmp_path, read, mo
     with monkeypatch.context() as patch:
         patch.syspath_prepend(tmp_path)
         patch.setattr(isolation, "PATIENCE_S", 2)
-        patch.setattr(isolation, "_child", isolation._Child())
+        patch.setattr(isolation, "_children", {})
         with pytest.raises(StreamdError, match="crashed or hung"):
             isolation.read_isolated(
                 "broken:read", tmp_path / "broken.py", Options(), lambda _: None

@@ -1,7 +1,6 @@
 """The rows of a text file that could not be read, and the lines that they stand on."""
 
 import logging
-from bisect import bisect_right
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
@@ -23,16 +22,12 @@ class Damage:
 
     def __init__(self, name: str) -> None:
         self._name = name
-        self._first_rows: list[int] = []
-        self._lines: list[Sequence[int]] = []
+        self.lines: dict[int, Sequence[int]] = {}
+        """The line numbers of each block's rows, by its first row."""
         self._short: list[tuple[Ints, Ints]] = []
         self.word_rows: list[int] = []
         """Those that begin with a word where a number belongs."""
         self.has_holes = False
-
-    def add_block(self, first_row: int, lines: Sequence[int]) -> None:
-        self._first_rows.append(first_row)
-        self._lines.append(lines)
 
     def add_short_rows(self, first_row: int, cell_counts: Ints, least_cells: int) -> None:
         if len(short := np.flatnonzero(cell_counts < least_cells)):
@@ -83,8 +78,8 @@ class Damage:
     def _report(self, bad_rows: Ints, are_most: bool) -> None:
         numbers = []
         for row in bad_rows[:_LINES_NAMED].tolist():
-            block = bisect_right(self._first_rows, row) - 1
-            numbers.append(str(self._lines[block][row - self._first_rows[block]]))
+            first = max(first for first in self.lines if first <= row)
+            numbers.append(str(self.lines[first][row - first]))
         more = len(bad_rows) - len(numbers)
         lines = ", ".join(numbers) + (f" and {more:,} more" if more else "")
         if are_most:

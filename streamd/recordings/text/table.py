@@ -122,7 +122,7 @@ class TableReader:
         return self._parse_slowly(numbered)
 
     def _accept(self, values: Samples, line_numbers: Sequence[int]) -> Samples:
-        self.damage.add_block(self._rows, line_numbers)
+        self.damage.lines[self._rows] = line_numbers
         if values.dtype.kind == "f" and not np.isfinite(values).all():
             values[np.isinf(values)] = math.nan
             self.damage.has_holes = True
