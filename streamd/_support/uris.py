@@ -1,7 +1,6 @@
 """The URIs of sources and outputs: `SCHEME:ADDRESS?KEY=VALUE&KEY=VALUE`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 from urllib.parse import unquote
 
@@ -19,17 +18,11 @@ class UriQuery(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
     """What may follow the question mark."""
 
 
-@dataclass(frozen=True)
-class _Scheme(Generic[T]):
-    options: type[UriQuery]
-    open: Callable[..., T]
-
-
 class Schemes(Generic[T]):
     """A registry of the functions that each make a `T` from an address and its options."""
 
     def __init__(self, noun: str, example: str, deferred: dict[str, str]) -> None:
-        self.registry = Registry[_Scheme[T]](noun, deferred)
+        self.registry = Registry[tuple[type[UriQuery], Callable[..., T]]](noun, deferred)
         self._example = example
 
     def register(
@@ -38,7 +31,7 @@ class Schemes(Generic[T]):
         """A decorator. `origin` is a plug-in's own class, where the function only adapts it."""
 
         def add(function: F) -> F:
-            self.registry.add(scheme, _Scheme(options, function), origin or function)
+            self.registry.add(scheme, (options, function), origin or function)
             return function
 
         return add
@@ -47,7 +40,7 @@ class Schemes(Generic[T]):
         """Call the URI's function with its address, its options and the `arguments`."""
         noun, (name, colon, rest) = self.registry.noun, uri.partition(":")
         try:
-            scheme = self.registry.find(name.lower() if colon else "")
+            query_kind, function = self.registry.find(name.lower() if colon else "")
         except UnknownPartError as error:
             article = "an" if noun[0] in "aeiou" else "a"
             raise StreamdError(
@@ -64,5 +57,5 @@ class Schemes(Generic[T]):
                     f"Option {key!r} of {noun} {uri!r} needs one value: {key}=VALUE."
                 )
             options[key.lower()] = unquote(value)
-        checked = convert(options, scheme.options, f"{noun} {uri!r}")
-        return scheme.open(unquote(address), checked, *arguments)
+        checked = convert(options, query_kind, f"{noun} {uri!r}")
+        return function(unquote(address), checked, *arguments)

@@ -150,7 +150,4 @@ def output(name: str, *, drives_hand: bool = True) -> Callable[[F], F]:
 class PluginOutput:
     name: str
     drives_hand: bool
-    open_link: Callable[[OutputSpec], Link]
-
-    def connect(self, outputs: OutputSpec) -> Link:
-        return self.open_link(outputs)
+    connect: Callable[[OutputSpec], Link]

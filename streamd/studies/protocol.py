@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
+from sklearn.metrics import confusion_matrix
 
 from streamd.classifiers.fitting.protocol import LabelledRows
 from streamd.classifiers.fitting.stages import fit_head
@@ -14,7 +15,6 @@ from streamd.classifiers.stage import transform
 from streamd.core.arrays import Floats, Ints
 from streamd.core.errors import StreamdError
 from streamd.core.findings import logged_findings
-from streamd.feature_extraction.front_end import FrontEnd
 from streamd.recipes.loading import load_recipe
 from streamd.recipes.recipe import Recipe
 from streamd.recordings import Recording
@@ -85,10 +85,20 @@ class Records:
     def score(self, splits: Sequence[Split], settings: Settings | None = None) -> Outcome:
         """`settings` may change the projections and the classifier."""
         plan = classifier_plan(load_recipe(self._recipe, self._settings | dict(settings or {})))
-        jobs = (
-            delayed(_confusion)(plan, self.front_end, self.values, self.labels, s) for s in splits
-        )
+        jobs = (delayed(self._confusion)(plan, *split) for split in splits)
         return Outcome(np.array(Parallel(n_jobs=-1 if len(splits) > 1 else 1)(jobs)))
+
+    def _confusion(self, plan: ClassifierPlan, trained: Ints, tested: Ints) -> Ints:
+        windows, width = self.values.shape[1:]
+        train, test = (self.values[records].reshape(-1, width) for records in (trained, tested))
+        present, codes = np.unique(self.labels[trained], return_inverse=True)
+        logs = [fit_log(self.front_end, train)] if plan.log else []
+        rows = LabelledRows(transform(logs, train), np.repeat(codes, windows), self.front_end)
+        stages = [*logs, *fit_head(plan, rows)]
+        probabilities = transform(stages, test).reshape(len(tested), windows, -1)
+        predicted = present[np.log(probabilities + 1e-12).sum(axis=1).argmax(axis=1)]
+        classes = np.arange(self.labels.max() + 1)
+        return np.asarray(confusion_matrix(self.labels[tested], predicted, labels=classes))
 
 
 def classifier_plan(recipe: Recipe) -> ClassifierPlan:
@@ -108,27 +118,6 @@ def choose_and_score(
         records, settings = max(candidates, key=lambda pair: pair[0].score(inner, pair[1]).percent)
         confusions.append(records.score([(train, test)], settings).confusion)
     return Outcome(np.array(confusions))
-
-
-def _confusion(
-    plan: ClassifierPlan, front_end: FrontEnd, values: Floats, labels: Ints, split: Split
-) -> Ints:
-    windows, width = values.shape[1:]
-    train, test = (values[records].reshape(-1, width) for records in split)
-    present, codes = np.unique(labels[split[0]], return_inverse=True)
-    logs = [fit_log(front_end, train)] if plan.log else []
-    head = fit_head(
-        plan, LabelledRows(transform(logs, train), np.repeat(codes, windows), front_end)
-    )
-    probabilities = transform([*logs, *head], test).reshape(len(split[1]), windows, -1)
-    predicted = present[np.log(probabilities + 1e-12).sum(axis=1).argmax(axis=1)]
-    return count_confusion(labels[split[1]], predicted, labels.max() + 1)
-
-
-def count_confusion(truth: Ints, predicted: Ints, classes: int) -> Ints:
-    confusion = np.zeros((classes, classes), np.int64)
-    np.add.at(confusion, (truth, predicted), 1)
-    return confusion
 
 
 def shuffles(records: int, train: int, count: int) -> list[Split]:

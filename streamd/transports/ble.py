@@ -56,17 +56,18 @@ class BleLink:
         return b"".join(filter(None, notices))
 
     def send(self, data: bytes) -> None:
-        self._call(self._write(data), _CALL_TIMEOUT_S)
+        self._call(self._client.write_gatt_char(self._uuids.commands, data, response=True))
 
     def close(self) -> None:
-        with suppress(OSError):
-            self._call(self._disconnect(), _CALL_TIMEOUT_S)
+        if self._client:
+            with suppress(OSError):
+                self._call(self._client.disconnect())
         self._loop.call_soon_threadsafe(self._loop.stop)
         self._thread.join(_CALL_TIMEOUT_S)
         with suppress(RuntimeError):  # It is stuck.
             self._loop.close()
 
-    def _call(self, call: Coroutine[None, None, None], timeout_s: float) -> None:
+    def _call(self, call: Coroutine[None, None, None], timeout_s: float = _CALL_TIMEOUT_S) -> None:
         outcome = asyncio.run_coroutine_threadsafe(call, self._loop)
         try:
             outcome.result(timeout_s)
@@ -82,11 +83,3 @@ class BleLink:
         )
         await client.connect()
         await client.start_notify(self._uuids.data, lambda _, data: self._notices.put(bytes(data)))
-
-    async def _write(self, data: bytes) -> None:
-        if self._client:
-            await self._client.write_gatt_char(self._uuids.commands, data, response=True)
-
-    async def _disconnect(self) -> None:
-        if self._client:
-            await self._client.disconnect()

@@ -112,12 +112,9 @@ class SerialLink:
 def _error_code(error: BaseException) -> int:
     """termios has an error of its own, which pyserial lets through or wraps without its number."""
     for cause in (error, error.__context__):
-        if (
-            isinstance(cause, OSError | _TerminalError)
-            and cause.args
-            and type(cause.args[0]) is int
-        ):
-            return cause.args[0]
+        match cause:
+            case OSError(args=[int(code), *_]) | _TerminalError(args=[int(code), *_]):
+                return code
     return 0
 
 
