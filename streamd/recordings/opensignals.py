@@ -106,9 +106,8 @@ def _first_row(head: list[str], layout: Layout) -> int:
 
 def _verdicts(digital: list[str], analog: list[str], label: int | None) -> tuple[Verdict, ...]:
     verdicts = [Verdict(name, Role.OTHER, "the header lists it as digital") for name in digital]
-    verdicts[:1] = [
-        Verdict(name, Role.COUNTER, "the header lists it first") for name in digital[:1]
-    ]
+    if digital:
+        verdicts[0] = Verdict(digital[0], Role.COUNTER, "the header lists it first")
     if label is not None:
         verdicts[label] = Verdict(digital[label], Role.LABEL, "--label-column names it")
     reason = "the header lists it as analog"

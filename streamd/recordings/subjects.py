@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -60,8 +60,8 @@ def suspect_several_people(takes: Sequence[Recording]) -> Suspicion | None:
 
 
 def _numbered_people(names: list[str], depth: int) -> Suspicion | None:
-    stem: Callable[[str], str] = (lambda name: name) if depth else (lambda name: Path(name).stem)
-    matches = [found for name in names if (found := _PERSON.search(stem(name)))]
+    stems = names if depth else [Path(name).stem for name in names]
+    matches = [found for stem in stems if (found := _PERSON.search(stem))]
     people = _in_order([found[0] for found in matches])
     if len(matches) < len(names) or len(people) < 2:
         return None

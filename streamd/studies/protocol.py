@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 from joblib import Parallel, delayed
 from sklearn.metrics import confusion_matrix
+from sklearn.model_selection import PredefinedSplit
 
 from streamd.classifiers.fitting.protocol import LabelledRows
 from streamd.classifiers.fitting.stages import fit_head
@@ -25,6 +26,8 @@ from streamd.training.takes import TakeSet
 Split = tuple[Ints, Ints]
 """The records to train on, and those to test on."""
 Settings = Mapping[str, object]
+
+_INNER_FOLDS = 4
 
 
 @dataclass(frozen=True)
@@ -107,14 +110,13 @@ def classifier_plan(recipe: Recipe) -> ClassifierPlan:
 
 
 def choose_and_score(
-    candidates: Sequence[tuple[Records, Settings]], splits: Sequence[Split], folds: int = 4
+    candidates: Sequence[tuple[Records, Settings]], splits: Sequence[Split]
 ) -> Outcome:
     """For each split, the candidate that cross-validates best on its training records alone."""
     confusions = []
     for train, test in splits:
-        inner = [
-            (train[a], train[b]) for a, b in stratified_folds(candidates[0][0].labels[train], folds)
-        ]
+        folds = stratified_folds(candidates[0][0].labels[train], _INNER_FOLDS)
+        inner = [(train[a], train[b]) for a, b in folds]
         records, settings = max(candidates, key=lambda pair: pair[0].score(inner, pair[1]).percent)
         confusions.append(records.score([(train, test)], settings).confusion)
     return Outcome(np.array(confusions))
@@ -127,12 +129,8 @@ def shuffles(records: int, train: int, count: int) -> list[Split]:
 
 
 def leaving_out(groups: Ints) -> list[Split]:
-    """Each group in turn is the test set. A negative group is always trained on."""
-    return [
-        (np.flatnonzero(groups != g), np.flatnonzero(groups == g))
-        for g in np.unique(groups)
-        if g >= 0
-    ]
+    """Each group in turn is the test set. The group -1 is always trained on."""
+    return list(PredefinedSplit(groups).split())
 
 
 def stratified_folds(labels: Ints, count: int) -> list[Split]:

@@ -60,9 +60,8 @@ def find_headings(
     units = [unit or own for (_, own), unit in zip(pairs, given + [""] * count, strict=False)]
     names = _told_apart([heading for heading, _ in pairs], units, rows)
     described = zip(names, units, [*rates_hz, *[None] * count], strict=False)
-    return [
-        Column(heading, unit=unit, rate_hz=hz) for heading, unit, hz in described
-    ], rate_cells > count
+    columns = [Column(heading, unit=unit, rate_hz=hz) for heading, unit, hz in described]
+    return columns, rate_cells > count
 
 
 def _rates_in(row: Row, widths: Widths) -> list[float | None]:

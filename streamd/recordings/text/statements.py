@@ -154,9 +154,7 @@ def _value(found: re.Match[str]) -> float:
     """A comma before three digits groups thousands, unless the unit is large or it follows 0."""
     text = found["number"].replace(" ", "")
     is_grouped = re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d+)?", text) and _unit(found) != "khz"
-    return float(
-        text.replace(",", "") if is_grouped or text.count(",") > 1 else text.replace(",", ".")
-    )
+    return float(text.replace(",", "" if is_grouped or text.count(",") > 1 else "."))
 
 
 def _unit(found: re.Match[str]) -> str:
