@@ -1,16 +1,20 @@
 """The one place that loads and configures liblsl, which reads its configuration only once."""
 
 import atexit
+import configparser
+import io
 import os
+import re
 import secrets
+import socket
+import sys
 import tempfile
 import threading
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from streamd.core.errors import RunError, reason
+from streamd.core.errors import RunError, StreamdError, reason
 
 # With liblsl's default tuning, known peers are first asked half a second into a search.
 SEARCH_S = 0.7
@@ -20,21 +24,23 @@ OWN_SOURCE_ID = "streamd/"
 
 _QUIET = "[log]\nlevel = -3\n"
 # A query to 127.0.0.1 reaches only one outlet, unless the address is also a known peer.
-_THIS_MACHINE = f"""\
-{_QUIET}[ports]
+_THIS_MACHINE = """\
+[ports]
 IPv6 = disable
 [multicast]
 ResolveScope = machine
 [tuning]
 MulticastMinRTT = 0.05
 [lab]
-KnownPeers = {{127.0.0.1}}
+KnownPeers = {127.0.0.1}
 """
+_DEVICE_NAME_BYTES = 16
 _USER_FILES = ("lsl_api.cfg", "~/lsl_api/lsl_api.cfg", "/etc/lsl_api/lsl_api.cfg")
 
 _loading = threading.Lock()
 _pylsl: Any = None
-_is_tuned = False
+_is_confined = False
+_query_port = "16571"
 
 
 def user_configuration() -> Path | None:
@@ -47,8 +53,8 @@ def user_configuration() -> Path | None:
 
 
 def load(*, network: bool = False) -> Any:
-    """The `pylsl` module. The first call settles whether searches leave this machine."""
-    global _pylsl, _is_tuned
+    """The `pylsl` module. The first call settles whether LSL reaches beyond this machine."""
+    global _pylsl, _is_confined, _query_port
     with _loading:
         if _pylsl is None:
             try:
@@ -60,19 +66,37 @@ def load(*, network: bool = False) -> Any:
                     "`conda install -c conda-forge liblsl` or build github.com/sccn/liblsl, "
                     "then set PYLSL_LIB to the path of liblsl.so."
                 ) from error
-            if path := user_configuration():
-                with suppress(OSError):
-                    _is_tuned = path.read_bytes().startswith(_THIS_MACHINE.encode())
-            else:
-                _configure(pylsl, _QUIET if network else _THIS_MACHINE)
-                _is_tuned = not network
+            path = user_configuration()
+            if not network:
+                settings, content = _confined(path), io.StringIO()
+                settings.write(content)
+                _configure(pylsl, content.getvalue())
+                _query_port = settings.get("ports", "MulticastPort", fallback=_query_port)
+            elif not path:
+                _configure(pylsl, _QUIET)
+            _is_confined = not network
             _pylsl = pylsl
     return _pylsl
 
 
+def open_outlet(info: Any, buffer_s: int) -> Any:
+    """An outlet that no other machine can reach, unless the network was asked for.
+
+    liblsl listens on every interface whatever its scope, so its sockets are tied to the loopback
+    device afterwards. Only Linux can do that.
+    """
+    outlet = load().StreamOutlet(info, max_buffered=buffer_s)
+    if _is_confined and sys.platform == "linux":
+        own = re.findall(r"<v4(?:data|service)_port>(\d+)<", outlet.get_info().as_xml())
+        for _ in range(2):  # The second time for any connection that was accepted meanwhile.
+            for entry in Path("/proc/self/fd").iterdir():
+                _tie_to_loopback(entry, {*own, _query_port})
+    return outlet
+
+
 def use_private_session() -> None:
     """Keep this process and its children on loopback, out of sight of every other LSL program."""
-    _export(f"{_THIS_MACHINE}SessionID = streamd-{secrets.token_hex(8)}\n")
+    _export(f"{_QUIET}{_THIS_MACHINE}SessionID = streamd-{secrets.token_hex(8)}\n")
 
 
 def clock_offset_s() -> float:
@@ -86,12 +110,50 @@ def clock_offset_s() -> float:
 def visible_streams(quick: bool = False) -> list[Any]:
     """The `StreamInfo` of every stream in sight, once each. `quick` needs our own tuning."""
     pylsl = load()
-    search_s = _QUICK_SEARCH_S if quick and _is_tuned else SEARCH_S
+    search_s = _QUICK_SEARCH_S if quick and _is_confined else SEARCH_S
     return list({info.uid(): info for info in pylsl.resolve_streams(search_s)}.values())
 
 
 def describe_streams(streams: list[Any]) -> str:
     return ", ".join(sorted(f"{s.name()!r} (type {s.type()!r})" for s in streams)) or "none"
+
+
+def _confined(path: Path | None) -> configparser.ConfigParser:
+    """The user's settings, such as a session or ports, but none that reaches another machine."""
+    settings = configparser.ConfigParser(interpolation=None, strict=False, allow_no_value=True)
+    settings.optionxform = str  # type: ignore[assignment, method-assign]
+    settings.read_string(_QUIET)
+    try:
+        text = path.read_text("utf-8-sig", "replace") if path else ""
+        settings.read_string("\n".join(map(str.strip, text.splitlines())))
+    except (OSError, configparser.Error) as error:
+        raise StreamdError(
+            f"The liblsl configuration {path} cannot be read ({reason(error)}); correct it."
+        ) from error
+    settings.remove_section("multicast")
+    settings.read_string(_THIS_MACHINE)
+    return settings
+
+
+def _tie_to_loopback(entry: Path, ports: set[str]) -> None:
+    """`entry` stands for one of this process's descriptors, which may be closed at any moment."""
+    try:
+        if not entry.is_socket():
+            return
+        copy = socket.socket(fileno=os.dup(int(entry.name)))
+    except OSError:
+        return
+    option = socket.SOL_SOCKET, socket.SO_BINDTODEVICE
+    with copy:
+        is_ours = copy.family == socket.AF_INET and str(copy.getsockname()[1]) in ports
+        try:
+            if is_ours and not copy.getsockopt(*option, _DEVICE_NAME_BYTES):
+                copy.setsockopt(*option, b"lo")
+        except OSError as error:
+            raise RunError(
+                f"LSL cannot be kept to this machine ({reason(error)}), which needs Linux 5.7; "
+                "give --no-lsl, or --network if other machines may read the labels."
+            ) from error
 
 
 def _configure(pylsl: Any, content: str) -> None:

@@ -10,6 +10,7 @@ from pathlib import Path
 from urllib.parse import quote, unquote
 
 from streamd._support.brainflow_boards import replayed_board
+from streamd._support.user_folders import USER_FOLDERS
 from streamd.core.errors import RunError, StreamdError
 
 LIVE_NAME = "streamd"
@@ -17,6 +18,8 @@ LIVE_NAME = "streamd"
 REPLAY_NAME = "streamd-replay"
 BY_HAND = "by hand"
 """The reason of a hold that gives none."""
+HOLD_NOTE = "hold"
+"""A file in a daemon's state folder that makes it start held."""
 # Decoding a model holds the interpreter's lock, so a running daemon takes none larger.
 MAX_SWAPPED_BYTES = 16 * 2**20
 _SYSTEM_FOLDER = Path("/run/streamd")
@@ -73,6 +76,16 @@ def file_stem(name: str) -> str:
     if len(stem) > _MAX_STEM_LENGTH:
         return hashlib.sha256(stem.encode()).hexdigest()[:_MAX_STEM_LENGTH]
     return stem
+
+
+def state_folder(name: str) -> Path:
+    """Where a daemon keeps what outlives it. systemd sets `STATE_DIRECTORY`."""
+    chosen = os.environ.get("STREAMD_STATE_DIR") or os.environ.get("STATE_DIRECTORY")
+    return Path(chosen or USER_FOLDERS.user_state_dir) / f"{file_stem(name)}.state"
+
+
+def hold_note(name: str) -> Path:
+    return state_folder(name) / HOLD_NOTE
 
 
 def socket_path(name: str) -> Path:

@@ -31,6 +31,7 @@ def add_commands(commands: Commands) -> None:
     add("--back", action="store_true", help="undo all that was learnt today")
     add("--back-to", type=_day, metavar="YYYY-MM-DD", help="return to the end of that day")
     add("--reset", action="store_true", help="return to the model as it was trained")
+    add("--undo", action="store_true", help="take back the last --back, --back-to or --reset")
     add("--save", type=Path, metavar="MODEL", help="write a new model with what has been learnt")
     add_json(group)  # type: ignore[arg-type]
 
@@ -44,10 +45,14 @@ def adapt(options: Namespace) -> None:
         print("Adaptation is paused." if options.pause else "Adaptation is on.")
     elif options.reset:
         ask_daemon(options, "reset-adaptation")
-        print("The model is as it was trained. Earlier days are kept.")
+        print("The model is as it was trained. Earlier days are kept, and --undo takes this back.")
+    elif options.undo:
+        ask_daemon(options, "restore-adaptation")
+        print("The model has what it had learnt before it was last reset or taken back.")
     elif options.back or options.back_to:
         ask_daemon(options, "undo-adaptation", day=options.back_to)
-        print(f"The model is as it was at the end of {options.back_to or 'the last day of use'}.")
+        day = options.back_to or "the last day of use"
+        print(f"The model is as it was at the end of {day}. --undo takes this back.")
     else:
         _show(ask_daemon(options, "status").adaptation, options.json)
 

@@ -73,20 +73,20 @@ def _check_liblsl() -> Finding:
         return Finding("liblsl", "problem", str(error))
     name = f"streamd-doctor-{secrets.token_hex(4)}"
     try:
-        outlet = pylsl.StreamOutlet(pylsl.StreamInfo(name, "Check", 1, 0.0, "float32", name))
+        outlet = liblsl.open_outlet(pylsl.StreamInfo(name, "Check", 1, 0.0, "float32", name), 1)
         found = any(stream.name() == name for stream in liblsl.visible_streams())
         del outlet
     except RuntimeError:
         found = False
     version = "{}.{}".format(*divmod(pylsl.library_version(), 100))
-    scope = f"configured by {own_file}" if own_file else "confined to this machine"
+    scope = "confined to this machine" + (f" and configured by {own_file}" if own_file else "")
     if found:
         return Finding("liblsl", "ok", f"Version {version}, {scope}, finds its own test stream.")
     return Finding(
         "liblsl",
         "problem",
         f"Version {version}, {scope}, cannot find its own test stream; bring the loopback "
-        "interface up, allow ports 16571 to 16604 on it, and list 127.0.0.1 under KnownPeers.",
+        "interface up, and allow ports 16571 to 16604 on it.",
     )
 
 

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from streamd._support.runtime import default_name
+from streamd._support.runtime import default_name, state_folder
 from streamd.cli.arguments import (
     Commands,
     add_command,
@@ -151,7 +151,7 @@ def run(options: Namespace) -> None:
             raise StreamdError("There is no source; give --source, or set it in --config.")
         from streamd.daemon.model_choice import first_model
         from streamd.daemon.service import Daemon
-        from streamd.daemon.stored_state import StoredState, state_folder
+        from streamd.daemon.stored_state import StoredState
         from streamd.sources import open_source
 
         stored = StoredState(state_folder(config.name or default_name(config.source)))

@@ -4,8 +4,10 @@ import os
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
+from shlex import quote
 from typing import TYPE_CHECKING
 
+from streamd._support.runtime import LIVE_NAME
 from streamd.cli.adapt import adaptation_fields
 from streamd.cli.arguments import (
     Commands,
@@ -92,8 +94,18 @@ def use(options: Namespace) -> None:
 
 def hold(options: Namespace) -> None:
     """Keep a daemon's controllers at stop until `streamd release`."""
-    ask_daemon(options, "hold")
-    print("Controllers are held at stop.")
+    from streamd.client.requests import request, running_names
+
+    running = [] if options.name or options.config else running_names()
+    if LIVE_NAME in running or not running:
+        ask_daemon(options, "hold")
+        print("Controllers are held at stop.")
+        for name in sorted(set(running) - {LIVE_NAME}):
+            print(f"Another daemon is not: `streamd hold --name {quote(name)}` holds it.")
+        return
+    for name in running:  # Whoever wants a hand stopped should not have to know its name.
+        request(name, "hold")
+        print(f"Controllers are held at stop, until `streamd release --name {quote(name)}`.")
 
 
 def release(options: Namespace) -> None:
@@ -129,7 +141,10 @@ def _fields(reply: "DaemonStatus") -> Iterator[tuple[str, object]]:
     if reply.model:
         yield "Delay", f"{reply.model.delay_ms:.0f} ms"
     if set_aside := reply.set_aside:
-        yield "Set aside", f"{set_aside}, which was chosen for another source or configured model"
+        yield (
+            "Set aside",
+            f"{set_aside}, which was chosen for another set-up; choose with `streamd use`",
+        )
     if reply.adaptation:
         yield from adaptation_fields(reply.adaptation)
     yield "Decisions", f"{counts.decisions:,}"
@@ -155,6 +170,8 @@ def _sink_fields(sink: "Sink") -> Iterator[tuple[str, object]]:
         health = f"stopped ({sink.failure})"
     elif link and not link.connected:
         health = "connecting"
+    elif link and link.awaits_rest:
+        health = "still until the wearer rests"
     yield "Output", f"{sink.name}: {health}, {sink.dropped} dropped"
     if link:
         yield "Linked to", link.device

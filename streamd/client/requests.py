@@ -6,6 +6,7 @@ from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
+from urllib.parse import unquote
 
 import msgspec
 
@@ -13,7 +14,7 @@ from streamd._support.runtime import NotStoredError, all_sockets, check_swappabl
 from streamd.core.errors import RunError, StreamdError, reason
 from streamd.core.status import DaemonStatus
 
-_REPLY_TIMEOUT_S = 30.0
+_REPLY_TIMEOUT_S, _GLANCE_S = 30.0, 0.25
 # These may have to wait while the daemon compiles for a new model.
 _SWAPS, _SWAP_TIMEOUT_S = ("use", "reload", "back"), 600.0
 
@@ -53,6 +54,12 @@ def daemons_in_reach(
             found[path] = None
             found[path] = _exchange(path.stem, link, {"command": "status"}, DaemonStatus)
     return found
+
+
+def running_names() -> list[str]:
+    """One that is too busy to answer goes by its socket's name."""
+    found = daemons_in_reach(_GLANCE_S)
+    return [status.name if status else unquote(path.stem) for path, status in found.items()]
 
 
 def connect(name: str, paths: Iterable[Path], timeout_s: float) -> socket.socket:

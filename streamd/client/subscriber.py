@@ -90,7 +90,7 @@ class Subscriber:
     Args:
         name: The daemon's name.
         network: Whether to search beyond this machine. The first use of LSL in a process settles
-            that, and a liblsl configuration of your own overrules it.
+            that, whatever liblsl configuration there is.
         on_search: Called, on the searching thread, with a sentence about each fruitless search.
 
     Raises:

@@ -6,7 +6,7 @@ The rate and the number of channels must be the model's. Then the names decide:
 |---|---|
 | All of the model's channel names | They are taken by name |
 | Only some, and one of those at another position | It is refused |
-| Other names | They are taken by position, which is logged |
+| Other names | They are taken by position, which is logged. A live source's must be chosen |
 | No names, or the model has none | They are taken by position |
 """
 
@@ -32,6 +32,7 @@ def match_channels(
     option: str,
     chosen: Sequence[str] = (),
     warn: Callable[[str], None] = _log.warning,
+    names_bind: bool = False,
 ) -> tuple[int, ...]:
     """The columns of `offered` that feed a model, in the model's order.
 
@@ -57,16 +58,24 @@ def match_channels(
             f"their positions from 1 in the model's order with {option.strip()}"
         )
         require_same_places(needed.channels, names, what, remedy)
+    if names_bind:
+        require_same_names(needed.channels, names, what)
     _warn_of_other_names(needed.channels, names, what, warn)
     return columns
 
 
 def choose_channels(
-    needed: StreamSpec | None, offered: StreamSpec, what: str, chosen: Sequence[str]
+    needed: StreamSpec | None,
+    offered: StreamSpec,
+    what: str,
+    chosen: Sequence[str],
+    live: bool = True,
 ) -> tuple[int, ...]:
     """The columns that a source delivers. With no model they are those `chosen`, or all."""
     if needed:
-        return match_channels(needed, offered, what, "?channels=", chosen)
+        return match_channels(
+            needed, offered, what, "?channels=", chosen, names_bind=live and not chosen
+        )
     return find_channels(chosen, offered.channels, what) or tuple(range(len(offered.channels)))
 
 
@@ -93,6 +102,17 @@ def require_same_places(
             )
 
 
+def require_same_names(needed: Sequence[str], offered: Sequence[str], what: str) -> None:
+    """For a live signal whose channels nobody has chosen."""
+    if _differ(needed, offered):
+        example = describe_channels(offered).replace(", ", ",")
+        raise MismatchError(
+            f"The model needs channels {describe_channels(needed)}, but {what} has "
+            f"{describe_channels(offered)}, which may be other muscles; if they are the same, "
+            f"list them in the model's order in the --source, as in ?channels={example}."
+        )
+
+
 def is_by_position(chosen: Sequence[str]) -> bool:
     return bool(chosen) and all(word.isdigit() for word in chosen)
 
@@ -113,11 +133,15 @@ def _needs(needed: StreamSpec) -> str:
     return f"The model needs {count_channels(len(needed.channels))} at {needed.rate_hz:g} Hz"
 
 
+def _differ(needed: Sequence[str], offered: Sequence[str]) -> bool:
+    pairs = zip(needed, offered, strict=True)
+    return any(a.casefold() != b.casefold() and not (a.isdigit() or b.isdigit()) for a, b in pairs)
+
+
 def _warn_of_other_names(
     needed: Sequence[str], offered: Sequence[str], what: str, warn: Callable[[str], None]
 ) -> None:
-    pairs = zip(needed, offered, strict=True)
-    if any(a.casefold() != b.casefold() and not (a.isdigit() or b.isdigit()) for a, b in pairs):
+    if _differ(needed, offered):
         warn(
             f"Taking channels {describe_channels(offered)} of {what} as the model's "
             f"{describe_channels(needed)}, by position; check that they are on the same muscles."

@@ -44,6 +44,8 @@ class OutputLink(Struct, frozen=True):
     device: str | None
     positions: dict[str, float | None]
     """Of a hand's motors, from 0 for open to 1 for closed."""
+    awaits_rest: bool = False
+    """A hand that has just connected gets `stop` until the wearer has rested."""
 
 
 class Sink(Struct, frozen=True):
@@ -51,6 +53,7 @@ class Sink(Struct, frozen=True):
     dropped: int
     failure: str | None
     link: OutputLink | None
+    drives_hand: bool = False
 
 
 class DayOfUse(Struct, frozen=True):
@@ -69,6 +72,8 @@ class AdaptationStatus(Struct, frozen=True):
     advice: str
     days: tuple[DayOfUse, ...]
     problem: str | None
+    can_undo: bool
+    """Whether a reset, or a return to an earlier day, can be taken back."""
 
 
 class DaemonStatus(Struct, frozen=True):
@@ -99,4 +104,4 @@ class DaemonStatus(Struct, frozen=True):
     """By percentile: p50, p95 and p99."""
     sinks: tuple[Sink, ...]
     hand_movements: tuple[str, ...]
-    """The classes that its hands' profiles can perform, the usual ones first. None with no hand."""
+    """The classes that its hands can perform, the usual ones first. Empty with no hand."""

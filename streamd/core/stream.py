@@ -36,6 +36,8 @@ class Chunk:
     """Likewise a pipeline's state."""
     may_hide_loss: bool = False
     """A loss may lie among or just after these samples, so no decision is to rest on them."""
+    crept_s: float = 0.0
+    """How much older than their times they may be, since a growing queue is like a slow clock."""
 
 
 def numbered_channels(count: int) -> tuple[str, ...]:

@@ -24,6 +24,7 @@ from streamd.pipeline import Pipeline
 # In seconds of signal, so that an SD card is written to a few times an hour. When the sensor goes,
 # the power may be next.
 _SAVE_EVERY_S, _SAVE_ON_DETACH_S = 600.0, 60.0
+_UNDOS_KEPT = 20
 
 _log = logging.getLogger(__name__)
 
@@ -33,6 +34,8 @@ class Opened(NamedTuple):
 
     record: Days
     learnt: bytes | None
+    is_paused: bool = False
+    discarded: tuple[bytes, ...] = ()
 
 
 def _today() -> date:
@@ -47,7 +50,8 @@ class Adaptation:
     ) -> None:
         """With no folder nothing lasts, and there is no earlier day."""
         self._store, self._on_loop = state_folder and AdaptationStore(state_folder), on_loop
-        self._is_paused = bool(self._store and self._store.is_paused)
+        self._is_paused = False
+        self._discarded: tuple[bytes, ...] = ()
         self._model: Model | None = None
         self._meter: FitMeter | None = None
         self._days: dict[date, Tally] = {}
@@ -61,15 +65,13 @@ class Adaptation:
         if not (model and model.decoder.adapts and model.untuned_digest and self._store):
             return Opened(Days(Tally(), {}), None)
         self._write_quietly()
-        return Opened(*self._store.open(model))
+        is_paused = self._store.is_paused(model.untuned_digest)
+        return Opened(*self._store.open(model), is_paused, tuple(self._store.discarded(model)))
 
     def start(self, engine: Engine, opened: Opened) -> None:
         self._engine = engine
         self._writer = Background[None]("adaptation's store", lambda _: self._write_quietly(), 1)
-        engine.pause_learning(self._is_paused)
         self._follow(engine.model, opened)
-        if self._model and self._is_paused:
-            _log.info("Adaptation is paused; `streamd adapt --resume` lets it go on.")
 
     def swap(self, model: Model | None, opened: Opened) -> None:
         self.save()
@@ -93,13 +95,20 @@ class Adaptation:
         self._writer.close()
 
     def pause(self, paused: bool) -> None:
+        """A pause belongs to the running model, and no other inherits it."""
+
+        def pause() -> str:
+            digest = self._require_model().untuned_digest
+            self._engine.pause_learning(paused)
+            self._is_paused = paused
+            return digest
+
         with self._commanding:
-            self._on_loop(lambda: self._engine.pause_learning(paused))
-            self._is_paused, done = paused, f"Adaptation is {'paused' if paused else 'on'}"
+            digest, done = self._on_loop(pause), f"Adaptation is {'paused' if paused else 'on'}"
             _log.info("%s.", done)
             with lasting(done):
                 if self._store:
-                    self._store.set_paused(paused)
+                    self._store.set_paused(digest, paused)
 
     def reset(self) -> None:
         with self._commanding:
@@ -121,6 +130,17 @@ class Adaptation:
             self._write_quietly()
             self._restore(model, self._store.snapshot(model, day), f"The model is as on {day}")
 
+    def undo(self) -> None:
+        """Take back the latest reset or return to a day."""
+        with self._commanding:
+            model, discarded = self._require_model(), self._discarded
+            if not discarded:
+                raise StreamdError(
+                    "There is no reset or return to a day to undo; `streamd adapt --back` undoes "
+                    "today's learning."
+                )
+            self._restore(model, discarded[-1], "The model has what it had learnt", is_undo=True)
+
     def export(self) -> dict[str, bytes]:
         """The model's file and a snapshot, from which a client makes an adapted model."""
         model, snapshot = self._on_loop(lambda: (self._require_model().content, self._learnt()))
@@ -137,12 +157,22 @@ class Adaptation:
         )
         advice = ADVICE[recent.verdict]
         return AdaptationStatus(
-            self._is_paused, recent.fit, recent.verdict, advice, by_day, self._problem
+            self._is_paused,
+            recent.fit,
+            recent.verdict,
+            advice,
+            by_day,
+            self._problem,
+            bool(self._discarded),
         )
 
     def _follow(self, model: Model | None, opened: Opened) -> None:
         self._model = self._meter = self._engine.on_decision = None
         self._days, self._unsaved_s, self._is_lost = opened.record.days, 0.0, False
+        self._is_paused, self._discarded = opened.is_paused, opened.discarded
+        self._engine.pause_learning(opened.is_paused)
+        if opened.is_paused:
+            _log.info("This model's adaptation is paused; `streamd adapt --resume` lets it go on.")
         if model and model.decoder.adapts:
             meter = FitMeter(model.rest_class, model.front_end.hop_s, opened.record.recent)
             self._model, self._meter = model, meter
@@ -187,17 +217,24 @@ class Adaptation:
             )
         return self._model
 
-    def _restore(self, model: Model, snapshot: bytes, done: str) -> None:
-        def restore() -> None:
+    def _restore(self, model: Model, snapshot: bytes, done: str, is_undo: bool = False) -> None:
+        def restore() -> tuple[bytes, ...]:
             if self._model is not model or not self._meter:
                 raise StreamdError("The model has just been changed; look again, and then ask.")
+            kept = (*self._discarded, self._learnt())[-_UNDOS_KEPT:]
             self._engine.restore(snapshot)
+            self._discarded = self._discarded[:-1] if is_undo else kept
             self._meter.recent = Tally()
             self._file()
+            return self._discarded
 
-        self._on_loop(restore)
+        discarded = self._on_loop(restore)
         _log.info("%s.", done)
         with lasting(done):
+            if is_undo:  # Until this is written, the disk's only copy is the discarded one.
+                self._write()
+            if self._store:
+                self._store.set_discarded(model.untuned_digest, discarded)
             self._write()
 
     def _write(self) -> None:

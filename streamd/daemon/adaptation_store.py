@@ -3,7 +3,7 @@
 import logging
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import date
 from pathlib import Path
@@ -16,7 +16,7 @@ from streamd.daemon.fit_record import Tally
 from streamd.model import Model
 from streamd.pipeline import Pipeline
 
-_RECORD, _SUFFIX, _PAUSED = "days.json", ".snapshot", "paused"
+_RECORD, _SUFFIX, _PAUSED, _DISCARDED = "days.json", ".snapshot", "paused", ".discarded"
 _MODELS_KEPT = 25  # More than the daemon can go back through.
 
 _log = logging.getLogger(__name__)
@@ -35,16 +35,38 @@ class AdaptationStore:
     def __init__(self, state_folder: Path) -> None:
         self._folder = state_folder / "adaptation"
 
-    @property
-    def is_paused(self) -> bool:
-        return os.path.lexists(self._folder / _PAUSED)
+    def is_paused(self, digest: str) -> bool:
+        """Earlier releases kept one pause for all models. The first model to ask inherits it."""
+        shared, own = self._folder / _PAUSED, self._folder / digest / _PAUSED
+        if os.path.lexists(shared):
+            with suppress(OSError):
+                shared.replace(_made(own.parent) / _PAUSED)
+            return True
+        return os.path.lexists(own)
 
-    def set_paused(self, paused: bool) -> None:
+    def set_paused(self, digest: str, paused: bool) -> None:
         if paused:
-            with replacing(_made(self._folder) / _PAUSED):
+            with replacing(_made(_made(self._folder) / digest) / _PAUSED):
                 pass
         else:
-            (self._folder / _PAUSED).unlink(missing_ok=True)
+            (self._folder / digest / _PAUSED).unlink(missing_ok=True)
+
+    def discarded(self, model: Model) -> list[bytes]:
+        """What the model had learnt before each reset or return to a day, oldest first."""
+        snapshots = []
+        for path in sorted((self._folder / model.untuned_digest).glob(f"*{_DISCARDED}")):
+            with _set_aside_if_damaged(path):
+                snapshots.append(_read_snapshot(model, path))
+        return snapshots
+
+    def set_discarded(self, digest: str, snapshots: Sequence[bytes]) -> None:
+        folder = _made(_made(self._folder) / digest)
+        paths = [folder / f"{k:02}{_DISCARDED}" for k in range(len(snapshots))]
+        for path, snapshot in zip(paths, snapshots, strict=True):
+            with replacing(path) as file:
+                file.write(snapshot)
+        for path in set(folder.glob(f"*{_DISCARDED}")) - set(paths):
+            path.unlink()
 
     def open(self, model: Model) -> tuple[Days, bytes | None]:
         """The model's days and its latest sound snapshot. What is damaged is set aside."""
@@ -61,10 +83,7 @@ class AdaptationStore:
         return record, None
 
     def snapshot(self, model: Model, day: date) -> bytes:
-        path = self._folder / model.untuned_digest / f"{day}{_SUFFIX}"
-        content = read_limited(path, MAX_SWAPPED_BYTES, "a snapshot")
-        Pipeline(model).restore(content)
-        return content
+        return _read_snapshot(model, self._folder / model.untuned_digest / f"{day}{_SUFFIX}")
 
     def save(self, digest: str, record: Days, snapshot: bytes) -> None:
         """The snapshot is that of the record's last day."""
@@ -78,6 +97,12 @@ class AdaptationStore:
             others = [path for path in self._folder.iterdir() if path.is_dir() and path != folder]
             for path in sorted(others, key=os.path.getmtime)[: 1 - _MODELS_KEPT]:
                 shutil.rmtree(path)
+
+
+def _read_snapshot(model: Model, path: Path) -> bytes:
+    content = read_limited(path, MAX_SWAPPED_BYTES, "a snapshot")
+    Pipeline(model).restore(content)
+    return content
 
 
 def _made(folder: Path) -> Path:

@@ -4,8 +4,8 @@ import json
 import logging
 import os
 import socket
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from datetime import date
 from itertools import count
 from pathlib import Path
@@ -24,8 +24,10 @@ from streamd.daemon.names import NameTakenError, claim_name
 _MAX_CLIENTS = 16
 _MAX_REQUEST_BYTES = 8192
 _REQUEST_TIMEOUT_S = 1.0
+_CHECK_EVERY_S = 1.0
 
 _log = logging.getLogger(__name__)
+_turns = count()
 
 
 class Request(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -52,24 +54,48 @@ Handler = Callable[[Call], object]
 """Gives the reply, or None where it has kept a copy of the socket and answers by itself."""
 
 
-@contextmanager
-def claim(name: str, shared: bool) -> Iterator[socket.socket | None]:
-    """The name, and its listening socket. Of daemons that share a name, the first has that."""
-    path, listener = socket_path(name), None
-    with claim_name(name, shared), ExitStack() as cleanup:
+class ControlSocket:
+    """A hold comes through it, so a daemon that can move something does not run without one."""
+
+    def __init__(self, name: str, is_shared: bool, is_required: bool, cleanup: ExitStack) -> None:
+        """It claims the name. Of daemons that share one, the first has the socket."""
+        self._name, self._path, self._is_required = name, socket_path(name), is_required
+        cleanup.enter_context(claim_name(name, is_shared))
+        self._parts = cleanup.enter_context(ExitStack())
+        self._listener: socket.socket | None = None
+        self._check_s = 0.0
         try:
-            listener = _listen(path, name, cleanup)
-        except OSError as error:
-            _log.warning(
-                "There is no control socket at %s (%s), so `streamd status` and `streamd reload` "
-                "will not work; set STREAMD_RUNTIME_DIR.",
-                path,
-                reason(error),
-            )
+            self._open()
         except NameTakenError:
-            if not shared:
+            if is_required or not is_shared:
                 raise
-        yield listener
+
+    def serve(self, handle: Handler) -> None:
+        self._handle = handle
+        if self._listener:
+            _serve(self._listener, handle)
+
+    def keep(self, now_s: float) -> None:
+        """Make it anew if it has been deleted, as by a logout or a cleaner of old files."""
+        if self._listener and now_s >= self._check_s:
+            self._check_s = now_s + _CHECK_EVERY_S
+            if not os.path.lexists(self._path):
+                self._parts.close()
+                self._listener = None
+                self._open()
+                self.serve(self._handle)
+
+    def _open(self) -> None:
+        try:
+            self._listener = _listen(self._path, self._name, self._parts)
+        except OSError as error:
+            problem = (
+                f"There can be no control socket at {self._path} ({reason(error)}), so nothing "
+                "could hold this daemon; set STREAMD_RUNTIME_DIR to a short path of your own."
+            )
+            if self._is_required:
+                raise RunError(problem) from error
+            _log.warning("%s", problem)
 
 
 def _listen(path: Path, name: str, cleanup: ExitStack) -> socket.socket:
@@ -92,7 +118,7 @@ def _listen(path: Path, name: str, cleanup: ExitStack) -> socket.socket:
     return listener
 
 
-def serve(listener: socket.socket, handle: Handler) -> None:
+def _serve(listener: socket.socket, handle: Handler) -> None:
     """Answer each client on a thread of its own, for as long as the process lives."""
     clients: list[socket.socket] = []
     changing = Lock()
@@ -106,7 +132,6 @@ def serve(listener: socket.socket, handle: Handler) -> None:
                 clients.remove(client)
 
     def accept() -> None:
-        turns = count()
         while listener.fileno() >= 0:
             with suppress(OSError):
                 client = listener.accept()[0]
@@ -117,7 +142,7 @@ def serve(listener: socket.socket, handle: Handler) -> None:
                     for older in clients[:-_MAX_CLIENTS]:
                         with suppress(OSError):
                             older.shutdown(socket.SHUT_RD)
-                Thread(target=attend, args=(client, next(turns)), name="call", daemon=True).start()
+                Thread(target=attend, args=(client, next(_turns)), name="call", daemon=True).start()
 
     Thread(target=accept, name="control socket", daemon=True).start()
 

@@ -15,6 +15,7 @@ from streamd.core.readout import Readout
 from streamd.core.status import Counts
 from streamd.core.stream import Chunk, StreamSpec
 from streamd.daemon.heartbeat import Heartbeat
+from streamd.daemon.resting_level import RestingLevel, is_unit_known
 from streamd.model import Model
 from streamd.outputs.flight_recorder import Recorder
 from streamd.pipeline import Pipeline
@@ -47,7 +48,9 @@ class Engine:
         self._deadline_s = math.inf  # When the signal counts as gone.
         self._standing_s = -math.inf  # When the newest sample was taken that left a decision valid.
         self._rows_to_skip = 0
-        self._held = self._is_learning_paused = False
+        self._held = self._is_for_cues = self._is_learning_paused = False
+        self._before_hold: tuple[int, bytes] | None = None  # Direct control's joint and selection.
+        self._level_check: RestingLevel | None = None  # Until it has been passed.
         self._pipeline: Pipeline | None = None
         self._status: PipelineStatus | None = None  # Of the pipeline, after its latest change.
         self._renew(model, learnt)
@@ -84,6 +87,18 @@ class Engine:
     def readout(self) -> Readout | None:
         status = self._status
         return status.readout if status else None
+
+    @property
+    def active_joint(self) -> int | None:
+        """In direct control, the one that the muscles drive, or will once a hold has ended."""
+        before_hold, readout = self._before_hold, self.readout
+        return before_hold[0] if before_hold else readout.joint if readout else None
+
+    @property
+    def problem(self) -> str | None:
+        """Why the signal does not fit the model."""
+        check = self._level_check
+        return check.problem if check else None
 
     @property
     def latest(self) -> Message:
@@ -123,11 +138,18 @@ class Engine:
         if self.latest.decision:
             self.stop(State.FILLING if model else State.NO_MODEL)
 
-    def hold(self, held: bool) -> None:
-        """Decide as ever but send only `stop`, or end that. The end latches like a swap."""
+    def hold(self, held: bool, is_for_cues: bool = False) -> None:
+        """Decide as ever but send only `stop`, or end that. The end latches like a swap.
+
+        Direct control comes out of a hold on the joint that it had. Only for cues does it switch
+        meanwhile, since a test needs that.
+        """
+        self._is_for_cues = is_for_cues
         if held == self._held:
             return
+        self._undo_switches()
         self._held, self.withheld = held, None
+        self._note_selection()
         self._allow_learning()
         if not held:
             self._gap(None, "release", is_fault=False)
@@ -178,7 +200,9 @@ class Engine:
             self.counts.samples += len(samples)
             self.counts.bridged_samples += status.bridged_samples - before.bridged_samples
             self.counts.long_gaps += status.long_gaps - before.long_gaps
-            for decision in decisions:
+            if self._before_hold and not self._is_for_cues:
+                self._keep_joint(self._before_hold[0])
+            for decision in self._checked(decisions, pipeline) if self._level_check else decisions:
                 taken_s = chunk.last_s - (status.position - decision.end) * step_s
                 if not self._send_decision(status, decision, taken_s, chunk.stamp_shift_s):
                     return
@@ -196,6 +220,36 @@ class Engine:
     def stop(self, state: State) -> None:
         if message := self._heartbeat.stop(state, self._clock()):
             self._publish(message)
+
+    def _checked(self, decisions: list[Decision], pipeline: Pipeline) -> list[Decision]:
+        """Nothing moves on a signal of unknown unit until its rest is like that in training."""
+        check = self._level_check
+        if not (check and decisions):
+            return decisions
+        if check.passes(decisions[-1], pipeline):
+            self._level_check = None
+            self._allow_learning()
+        elif check.problem and self.latest.state is not State.MISMATCH and not self._held:
+            _log.warning("%s", check.problem)
+        state = State.MISMATCH if check.problem else State.AWAITING_REST
+        faults = (State.BAD_SIGNAL, State.DECODING_FAILED)
+        kept = [d if d.state in faults else stopped(d, state) for d in decisions]
+        return kept if self._level_check else [*kept[:-1], decisions[-1]]
+
+    def _note_selection(self) -> None:
+        selection = self._pipeline.selection if self._held and self._pipeline else None
+        readout = self.readout
+        self._before_hold = (readout.joint, selection) if readout and selection else None
+
+    def _keep_joint(self, joint: int) -> None:
+        if (readout := self.readout) and readout.joint != joint:
+            self._undo_switches()
+
+    def _undo_switches(self) -> None:
+        if self._pipeline and self._before_hold:
+            self._pipeline.select(self._before_hold[1])
+            self._status = self._pipeline.status
+            self._record_state()
 
     def _skip_stale(self, chunk: Chunk, step_s: float, now_s: float) -> Samples:
         count, late = len(chunk.samples), 0
@@ -246,7 +300,8 @@ class Engine:
     def _renew(self, model: Model | None, learnt: bytes | None = None) -> None:
         """A new pipeline, whose samples are numbered on from the old one's.
 
-        The same model keeps what it has learnt, even if its speeds have been tuned.
+        The same model keeps what it has learnt, even if its speeds have been tuned. Direct control
+        keeps its joint, even if its thresholds have been moved.
         """
         old, unit, start = self._pipeline, self._spec.unit if self._spec else None, 0
         if old and old.status.position:
@@ -254,7 +309,12 @@ class Engine:
             self._status = old.status
             start = self._status.position
         pipeline = Pipeline(model, unit, start=start) if model else None
+        keeps_joint = bool(old and model and _switch_alike(old.model, model))
+        is_unchecked = self._live and self._spec and model and not is_unit_known(unit, model.unit)
+        self._level_check = RestingLevel(model) if model and is_unchecked else None
         if pipeline:
+            if old and keeps_joint and (selection := old.selection):
+                pipeline.select(selection)
             if (
                 old
                 and model
@@ -266,12 +326,14 @@ class Engine:
                 pipeline.restore(learnt)
             pipeline.learning = self._may_learn
         self._pipeline, self._status = pipeline, pipeline.status if pipeline else None
+        if not keeps_joint:
+            self._note_selection()
         if self._recorder:
             self._recorder.take_snapshot = None  # Until the recording has this pipeline's model.
 
     @property
     def _may_learn(self) -> bool:
-        return not (self._held or self._is_learning_paused)
+        return not (self._held or self._is_learning_paused or self._level_check)
 
     def _allow_learning(self) -> None:
         if self._pipeline and self._pipeline.learning != self._may_learn:
@@ -279,8 +341,9 @@ class Engine:
             self._record_state()
 
     def _record_state(self) -> None:
-        if self._recorder and self._pipeline and self._pipeline.model.decoder.adapts:
-            self._recorder.take_snapshot = self._pipeline.snapshot
+        pipeline = self._pipeline
+        if self._recorder and pipeline and (pipeline.model.decoder.adapts or pipeline.model.sites):
+            self._recorder.take_snapshot = pipeline.snapshot
             self._recorder.state_changed()
 
     def _gap(self, lost: int | None, cause: str, is_fault: bool = True) -> None:
@@ -358,3 +421,9 @@ class Engine:
             "trained with this device.",
             fault,
         )
+
+
+def _switch_alike(old: Model, new: Model) -> bool:
+    """Whether both are direct control of the same joints by as many muscles."""
+    first, second = ((m.decoder.kind, m.joints, len(m.sites)) for m in (old, new))
+    return bool(old.sites) and first == second

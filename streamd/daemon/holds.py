@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from threading import Lock
 from typing import NamedTuple
 
+from streamd._support.runtime import BY_HAND
 from streamd.core.errors import StreamdError
 from streamd.daemon.stored_state import StoredState, lasting
 
@@ -19,6 +20,11 @@ class Hold(NamedTuple):
     id: str | None
     """New with every request to hold and with every start. None when there is no reason."""
 
+    @property
+    def is_for_cues(self) -> bool:
+        """Whether a calibration or a test may be following the decisions that are withheld."""
+        return any(reason != BY_HAND for reason in self.reasons)
+
 
 class Holds:
     """Changes the hold, off the loop's thread. A change is made even if it cannot be stored.
@@ -26,7 +32,7 @@ class Holds:
     A request's `turn` says when it was begun, so that no release ends a hold that came after it.
     """
 
-    def __init__(self, stored: StoredState, hold_engine: Callable[[bool], None]) -> None:
+    def __init__(self, stored: StoredState, hold_engine: Callable[[Hold], None]) -> None:
         self._stored, self._hold_engine = stored, hold_engine
         self._changing = Lock()
         self._turns: dict[str, int] = {}
@@ -66,8 +72,8 @@ class Holds:
             _log.info("The hold is released.")
 
     def _change(self, reasons: Collection[str], hold_id: str | None, done: str) -> None:
-        self._hold_engine(bool(reasons))
-        before, self.current = self.current, Hold(tuple(sorted(reasons)), hold_id)
+        self._hold_engine(hold := Hold(tuple(sorted(reasons)), hold_id))
+        before, self.current = self.current, hold
         self._turns = {held: turn for held, turn in self._turns.items() if held in reasons}
         if self.current.reasons != before.reasons:
             self.announce()

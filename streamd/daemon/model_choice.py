@@ -1,7 +1,8 @@
 """Which model runs: the configured one, one chosen in its place, or none.
 
-A choice stands for as long as the source and the configured model are those that it was made
-with, so that a later change of the configuration wins.
+A choice stands for as long as the signal and the configured model are those that it was made
+with. A new configured model wins over it. With another signal alone no model runs, since the
+configured one is the very model that the wearer had replaced.
 """
 
 import logging
@@ -13,7 +14,7 @@ from threading import Lock
 from typing import NamedTuple
 
 from streamd._support.runtime import NotStoredError, check_swappable
-from streamd.core.channel_matching import require_fit
+from streamd.core.channel_matching import require_fit, require_same_names
 from streamd.core.errors import MismatchError, StreamdError
 from streamd.core.limits import MAX_NAME_LENGTH
 from streamd.core.stream import StreamSpec, numbered_channels
@@ -21,6 +22,7 @@ from streamd.daemon.stored_state import Choice, Chosen, StoredState, lasting
 from streamd.model import Model, load_model
 from streamd.model.container import stated_digest
 from streamd.model.loading import read_model_file
+from streamd.sources.uri import is_same_signal
 
 _CHOICES_KEPT = 20
 
@@ -36,15 +38,21 @@ def first_model(stored: StoredState, source: str, configured: str | None) -> Mod
     """The model to start with."""
     model = load_model(configured) if configured else None
     chosen = _standing(stored.choice, source, model.digest if model else None)
+    if chosen is None:
+        return None
     return stored.recall(chosen[-1]) if chosen else model
 
 
 def check_fit(
-    model: Model | None, opened_for: StreamSpec | None, offered: StreamSpec | None
+    model: Model | None,
+    opened_for: StreamSpec | None,
+    offered: StreamSpec | None,
+    names_bind: bool = False,
 ) -> None:
     """The source stays open through a swap, so every model must take the signal that it gives.
 
     `opened_for` is what the first model asked of the source, and `offered` its latest connection.
+    With `names_bind`, channels of other names are not taken by position.
     """
     if model is None:
         return
@@ -57,6 +65,8 @@ def check_fit(
     if opened_for and opened_for.channels == model.channels:  # The source matched these itself.
         read = StreamSpec(read.rate_hz, numbered_channels(len(read.channels)))
     remedy = "restart the daemon with a --source that has the model's channels and rate"
+    if names_bind and len(read.channels) == len(model.channels):
+        require_same_names(model.channels, read.channels, "the daemon's source")
     require_fit(model.spec, read, "the daemon's source", remedy)
 
 
@@ -78,11 +88,11 @@ class Models:
         self.chosen: tuple[Chosen, ...] = ()
         """The models that `go_back` steps through. The last is the one that a restart runs."""
         if stored.choice.models:
-            self.chosen = _standing(stored.choice, source, self._configured_hash())
+            self.chosen = _standing(stored.choice, source, self._configured_hash()) or ()
 
     @property
     def set_aside(self) -> str | None:
-        """The model that was chosen for another source or configured model, and so is not used."""
+        """The model that was chosen for another set-up, and so is not used."""
         stored = self._stored.choice.models
         return stored[-1].name if stored and not self.chosen else None
 
@@ -104,6 +114,11 @@ class Models:
                 self._swap(_load(name), name)
                 return
             chosen = _standing(self._stored.choice, self._source, self._configured_hash())
+            if chosen is None:
+                raise StreamdError(
+                    f"Model {self.set_aside} was chosen for another source; say which model "
+                    "suits this one with `streamd use MODEL`."
+                )
             model, name = self._open(chosen)
             if model is None:
                 raise StreamdError("There is no model file to reload; name one with --model.")
@@ -167,9 +182,13 @@ class Models:
         return ""
 
 
-def _standing(choice: Choice, source: str, configured_hash: str | None) -> tuple[Chosen, ...]:
-    stands = (choice.source, choice.configured_hash) == (source, configured_hash)
-    return choice.models if stands else ()
+def _standing(
+    choice: Choice, source: str, configured_hash: str | None
+) -> tuple[Chosen, ...] | None:
+    """The choices that hold. None means that not even the configured model may run."""
+    if not choice.models or choice.configured_hash != configured_hash:
+        return ()
+    return choice.models if is_same_signal(choice.source, source) else None
 
 
 def _require_sight(name: str) -> None:

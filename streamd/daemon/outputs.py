@@ -14,7 +14,7 @@ from streamd.model import Model
 from streamd.outputs import Background
 from streamd.outputs.flight_recorder import Recorder
 from streamd.outputs.hands.drive import HandOutput
-from streamd.outputs.hands.steering import movements_of
+from streamd.outputs.hands.ownership import Ownership
 from streamd.outputs.jsonl import JsonLines
 from streamd.outputs.lsl import ControlInfo, LslOutlets
 from streamd.outputs.lsl_signal import SignalOutlet
@@ -41,7 +41,13 @@ class Outputs:
     """Everything but LSL sits behind a queue that drops when it is full."""
 
     def __init__(
-        self, config: Config, name: str, model: Model | None, live: bool, cleanup: ExitStack
+        self,
+        config: Config,
+        outputs: list[Output],
+        name: str,
+        model: Model | None,
+        live: bool,
+        cleanup: ExitStack,
     ) -> None:
         self._cleanup = cleanup
         self._senders: list[Callable[[Message], None]] = []
@@ -50,15 +56,16 @@ class Outputs:
         self.signal: SignalOutlet | None = None
         self.recorder: Recorder | None = None
         self._supervisors: list[Supervisor] = []
-        outputs = _open_outputs(config, name, live)
-        self._hands = [output for output in outputs if isinstance(output, HandOutput)]
-        self.hand_movements = tuple(
-            dict.fromkeys(name for hand in self._hands for name in movements_of(hand.profile))
-        )
         for output in outputs:
             # A hand gets the newest command alone, even from a replay.
             capacity = 1 if live or output.drives_hand else _QUEUED_IN_A_REPLAY
-            supervisor = Supervisor(output, _output_spec(model), config.timeout_ms / 1000, capacity)
+            supervisor = Supervisor(
+                output,
+                _output_spec(model),
+                config.timeout_ms / 1000,
+                capacity,
+                rest_first=live and output.drives_hand,
+            )
             self._supervisors.append(supervisor)
             self._add(supervisor)
         self._lines = JsonLines(_STDOUT, with_stops=live, outputs=_output_spec(model))
@@ -118,10 +125,22 @@ def _output_spec(model: Model | None) -> OutputSpec:
     return model.decoder.outputs if model else OutputSpec((), None, 0.0)
 
 
-def _open_outputs(config: Config, name: str, live: bool) -> list[Output]:
+def _uris(config: Config) -> list[str]:
     osc = [] if config.osc is None else [f"osc:{quote(str(config.osc))}"]
-    uris = [config.output] if isinstance(config.output, str) else config.output
-    outputs = [OUTPUTS.open(uri, name) for uri in (*osc, *uris)]
+    return [*osc, *([config.output] if isinstance(config.output, str) else config.output)]
+
+
+def claim_hands(config: Config, outputs: list[Output], cleanup: ExitStack) -> None:
+    for uri, output in zip(_uris(config), outputs, strict=True):
+        if isinstance(output, HandOutput):
+            output.ownership = Ownership(output.name, output.address, cleanup)
+        elif output.drives_hand:  # A plug-in's address may mean anything.
+            Ownership(output.name, quote(uri, safe=":?=&"), cleanup)
+
+
+def open_outputs(config: Config, name: str, live: bool) -> list[Output]:
+    """None of them is connected yet."""
+    outputs = [OUTPUTS.open(uri, name) for uri in _uris(config)]
     for output in outputs:
         if output.drives_hand and not (live or config.allow_replay_to_move):
             raise StreamdError(

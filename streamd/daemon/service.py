@@ -2,7 +2,9 @@
 
 import gc
 import logging
+import math
 import os
+import socket
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
@@ -15,19 +17,20 @@ from msgspec.structs import replace
 
 from streamd._support import liblsl
 from streamd._support.runtime import BY_HAND, LIVE_NAME, REPLAY_NAME
-from streamd.core.decision import State
+from streamd.core.decision import STOP, State
 from streamd.core.errors import RunError, StreamdError
 from streamd.core.status import DaemonStatus
 from streamd.core.stream import Chunk, StreamSpec
 from streamd.core.version import __version__
 from streamd.daemon import control_socket, status
 from streamd.daemon.adaptation import Adaptation
+from streamd.daemon.admission import admit, hand_movements
 from streamd.daemon.config import Config
 from streamd.daemon.engine import Engine
-from streamd.daemon.holds import Holds
+from streamd.daemon.holds import Hold, Holds
 from streamd.daemon.kernels import model_kernels, starting_kernels
 from streamd.daemon.model_choice import Models, Named, check_fit
-from streamd.daemon.outputs import Outputs, Queue, control_info
+from streamd.daemon.outputs import Outputs, Queue, claim_hands, control_info, open_outputs
 from streamd.daemon.signals import Requests
 from streamd.daemon.stored_state import StoredState
 from streamd.daemon.systemd import Notifier
@@ -38,6 +41,8 @@ from streamd.model import Model
 from streamd.outputs.lsl import check_name_is_free
 from streamd.sources import EndOfStream, Source
 from streamd.sources.acquisition import Acquisition
+from streamd.sources.timing import MAX_CREEP_AT_REST_S, MAX_CREEP_S
+from streamd.sources.uri import chooses_channels
 
 T = TypeVar("T")
 
@@ -48,6 +53,7 @@ _SUBSCRIBER_POLL_S = 0.02
 _SECOND_SUBSCRIPTION_S = 2.0
 _TASK_TIMEOUT_S = 10.0
 _BACKLOG_POLL_S = 0.002
+_IDLE_S = 5.0  # After so long without a movement, the wearer is probably between tasks.
 
 _log = logging.getLogger(__name__)
 
@@ -75,21 +81,36 @@ class Daemon:
         chosen = self._models.chosen
         self._running = Named(model, chosen[-1].name if chosen else config.model)
         self._opened_for = model.spec if model else None
+        self._names_bind = source.live and not chooses_channels(config.source or "")
+        self._opened = open_outputs(config, self._name, source.live)
+        self._hand_movements = hand_movements(self._opened)
+        try:
+            admit(model, source.live, self._opened)
+        except StreamdError as error:
+            if not chosen:
+                raise
+            _log.error("%s", error)  # Only a running daemon can be given another choice.
+            self._models.chosen, self._running = (), Named(None, None)
         self._tasks: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self._started_s = time.monotonic()
+        self._started_s = self._moved_s = time.monotonic()
 
     def run(self) -> None:
         """Serve until asked to stop, or until a replay ends. `stop` is the last message."""
         config, live, timeout_s = self._config, self._source.live, self._config.timeout_ms / 1000
         with ExitStack() as cleanup:
             is_shared = not live and self._name == REPLAY_NAME
-            listener = cleanup.enter_context(control_socket.claim(self._name, is_shared))
+            has_hand = any(output.drives_hand for output in self._opened)
+            must_hold = has_hand or (live and hasattr(socket, "AF_UNIX"))
+            self._socket = control_socket.ControlSocket(self._name, is_shared, must_hold, cleanup)
+            claim_hands(config, self._opened, cleanup)
             self._prepare()
             if self._requests.stop:
                 return
             self._notifier = Notifier()
             cleanup.callback(self._notifier.close)
-            self._outputs = Outputs(config, self._name, self._running.model, live, cleanup)
+            self._outputs = Outputs(
+                config, self._opened, self._name, self._running.model, live, cleanup
+            )
             opened = self._adaptation.open(self._running.model)
             self._engine = Engine(
                 self._running.model,
@@ -102,14 +123,15 @@ class Daemon:
             )
             self._adaptation.start(self._engine, opened)
             cleanup.callback(self._adaptation.close)
-            self._engine.hold(bool(self._holds.current.reasons))
+            self._engine.hold(bool(self._holds.current.reasons), self._holds.current.is_for_cues)
             self._viewers = Viewers(self._engine, self._outputs, self._status)
-            self._acquisition = Acquisition(self._source, self, timeout_s, config.connect_timeout)
+            self._acquisition = Acquisition(
+                self._source, self, timeout_s, config.connect_timeout, max_creep_s=self._max_creep_s
+            )
             cleanup.callback(self._acquisition.close)
             cleanup.callback(self._notifier.send, "STOPPING=1")
             cleanup.callback(self._engine.stop, State.EXITING)
-            if listener:
-                control_socket.serve(listener, self._handle)
+            self._socket.serve(self._handle)
             gc.freeze()  # A full collection over Numba's objects would pause the loop.
             self._engine.tick()
             self._notifier.send("READY=1")
@@ -126,7 +148,7 @@ class Daemon:
                 self._wait_for_outputs(lambda queue: queue.is_busy)
 
     def attach(self, spec: StreamSpec) -> None:
-        check_fit(self._running.model, self._opened_for, spec)
+        check_fit(self._running.model, self._opened_for, spec, self._names_bind)
         self._engine.attach(spec)
         self._viewers.put(spec)
         if self._outputs.signal:
@@ -177,13 +199,14 @@ class Daemon:
             _log.info(
                 "Publishing %s %s, %.0f ms behind the signal.", classes, where, model.delay_ms
             )
-            if self._source.live and model.rest_class:
+            if self._source.live:
                 _log.info("After a start or a fault, the label is stop until the wearer rests.")
         if self._models.chosen:
             _log.info("The model is %s, as chosen earlier; `streamd use --back` undoes that.", name)
         elif set_aside := self._models.set_aside:
             _log.warning(
-                "Model %s was chosen for another source or configured model, so it is not used.",
+                "Model %s was chosen for another set-up, so it is not used; choose it again, or "
+                "another, with `streamd use`.",
                 set_aside,
             )
         if self._holds.current.reasons:
@@ -191,6 +214,16 @@ class Daemon:
 
     def _wait_s(self) -> float:
         return min(max(self._engine.due_s - time.monotonic(), 0.0), _MAX_WAIT_S)
+
+    def _max_creep_s(self) -> float:
+        """A new connection stops the hand for a moment, so it is made at rest if it can wait."""
+        model = self._running.model
+        if model is None or self._holds.current.reasons:
+            return math.inf
+        now_s = time.monotonic()
+        if self._engine.latest.label not in (STOP, model.rest_class):
+            self._moved_s = now_s
+        return MAX_CREEP_AT_REST_S if now_s - self._moved_s > _IDLE_S else MAX_CREEP_S
 
     def _attend(self) -> None:
         """All that the loop does besides reading."""
@@ -200,6 +233,7 @@ class Daemon:
             Thread(target=self._reload_on_signal, name="reload", daemon=True).start()
         while not self._tasks.empty():
             self._tasks.get()()
+        self._socket.keep(time.monotonic())
         self._notifier.alive(self._engine.latest.state, time.monotonic())
 
     def _wait_for_outputs(self, is_pending: Callable[[Queue], bool]) -> None:
@@ -244,6 +278,8 @@ class Daemon:
                 self._adaptation.reset()
             case "undo-adaptation":
                 self._adaptation.go_back(request.day)
+            case "restore-adaptation":
+                self._adaptation.undo()
             case "export-adaptation":
                 return self._adaptation.export()
             case command if command != "status":
@@ -273,18 +309,18 @@ class Daemon:
             active_joint=status.active_joint(engine),
             connected=connection is not None,
             device=connection.description if connection else None,
-            problem=acquisition.problem,
+            problem=acquisition.problem or engine.problem,
             channel_faults=status.channel_faults(engine),
             left_out=engine.left_out,
             battery=connection.battery if connection else None,
             counts=replace(engine.counts, reconnections=max(acquisition.connections - 1, 0)),
             latency_ms=status.latency_ms(engine),
             sinks=tuple(map(status.describe_sink, self._outputs.queues)),
-            hand_movements=self._outputs.hand_movements,
+            hand_movements=self._hand_movements,
         )
 
-    def _hold_engine(self, held: bool) -> None:
-        self._on_loop(lambda: self._engine.hold(held))
+    def _hold_engine(self, hold: Hold) -> None:
+        self._on_loop(lambda: self._engine.hold(bool(hold.reasons), hold.is_for_cues))
 
     def _reload_on_signal(self) -> None:
         with suppress(StreamdError):  # It has been logged, and there is nobody to answer.
@@ -308,12 +344,12 @@ class Daemon:
 
     def _swap(self, model: Model | None, name: str | None) -> None:
         """Runs off the loop's thread, and returns once the loop has made the swap."""
-        check_fit(model, self._opened_for, offered := self._engine.spec)
+        check_fit(model, self._opened_for, offered := self._engine.spec, self._names_bind)
         swap = self._prepare_swap(model, name)
 
         def check_and_swap() -> None:
             if self._engine.spec != offered:  # The source has come back different meanwhile.
-                check_fit(model, self._opened_for, self._engine.spec)
+                check_fit(model, self._opened_for, self._engine.spec, self._names_bind)
             swap()
 
         self._on_loop(check_and_swap)
@@ -328,6 +364,7 @@ class Daemon:
 
     def _prepare_swap(self, model: Model | None, name: str | None) -> Callable[[], None]:
         """Do the slow part of a swap, and return the quick part for the loop's thread."""
+        admit(model, self._source.live, self._opened)
         with without_blas():  # A decoder that cannot start is refused before anything has changed.
             prepare_aside(model_kernels(model))
         lsl, opened = self._outputs.lsl, self._adaptation.open(model)

@@ -19,9 +19,9 @@ def describe_model(model: Model | None, name: str | None) -> RunningModel | None
 
 def active_joint(engine: Engine) -> str | None:
     """A swap may come between the two readings."""
-    model, readout = engine.model, engine.readout
-    if model and readout and readout.joint < len(model.joints):
-        return model.joints[readout.joint]
+    model, joint = engine.model, engine.active_joint
+    if model and joint is not None and joint < len(model.joints):
+        return model.joints[joint]
     return None
 
 
@@ -40,8 +40,8 @@ def latency_ms(engine: Engine) -> dict[str, float] | None:
 
 
 def describe_sink(queue: Queue) -> Sink:
-    link = None
-    if isinstance(queue, Supervisor):
-        report = queue.report
-        link = OutputLink(queue.is_connected, report.device, report.positions)
-    return Sink(queue.name, queue.dropped, queue.failure, link)
+    if not isinstance(queue, Supervisor):
+        return Sink(queue.name, queue.dropped, queue.failure, None)
+    report = queue.report
+    link = OutputLink(queue.is_connected, report.device, report.positions, queue.awaits_rest)
+    return Sink(queue.name, queue.dropped, queue.failure, link, queue.drives_hand)

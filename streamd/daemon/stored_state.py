@@ -17,8 +17,7 @@ from msgspec.structs import replace
 
 from streamd._support.documents import Document
 from streamd._support.files import read_limited
-from streamd._support.runtime import MAX_SWAPPED_BYTES, NotStoredError, file_stem
-from streamd._support.user_folders import USER_FOLDERS
+from streamd._support.runtime import BY_HAND, HOLD_NOTE, MAX_SWAPPED_BYTES, NotStoredError
 from streamd.core.errors import StreamdError, reason
 from streamd.model import Model
 
@@ -48,12 +47,6 @@ class _State(Document, frozen=True):
     holds: tuple[str, ...]
 
 
-def state_folder(name: str) -> Path:
-    """Where a daemon keeps what outlives it. systemd sets `STATE_DIRECTORY`."""
-    chosen = os.environ.get("STREAMD_STATE_DIR") or os.environ.get("STATE_DIRECTORY")
-    return Path(chosen or USER_FOLDERS.user_state_dir) / f"{file_stem(name)}.state"
-
-
 @contextmanager
 def lasting(done: str) -> Iterator[None]:
     """Stores a change that has been made already. `done` is a clause that says what it was."""
@@ -80,7 +73,8 @@ class StoredState:
 
     @property
     def holds(self) -> tuple[str, ...]:
-        return self._state.holds
+        is_noted = self.folder and os.path.lexists(self.folder / HOLD_NOTE)
+        return tuple(sorted({*self._state.holds, BY_HAND})) if is_noted else self._state.holds
 
     @property
     def choice(self) -> Choice:
@@ -88,8 +82,10 @@ class StoredState:
 
     def set_holds(self, reasons: tuple[str, ...]) -> None:
         with self._writing:
-            if self.folder and reasons != self.holds:
+            if self.folder and reasons != self._state.holds:
                 self._save(replace(self._state, holds=reasons))
+            if self.folder and os.path.lexists(self.folder / HOLD_NOTE):
+                (self.folder / HOLD_NOTE).unlink(missing_ok=True)
 
     def set_choice(self, choice: Choice) -> None:
         with self._writing:

@@ -21,7 +21,7 @@ class LslEmulator:
         self._source = source
         source_id = f"streamd-emulator/{socket.gethostname()}/{name}"
         info = signal_info(name, source.recording.spec, source_id)
-        self._outlet = liblsl.load().StreamOutlet(info, max_buffered=1)
+        self._outlet = liblsl.open_outlet(info, 1)
 
     def serve(self, stop: Event) -> None:
         """Play from the moment that someone subscribes, until the end or until `stop` is set."""

@@ -9,8 +9,12 @@ from streamd.core.limits import MAX_MODEL_BYTES
 from streamd.model.model import Model
 
 
+def pretrained_files() -> list[Path]:
+    return list(bundled("models").glob("*.model"))
+
+
 def pretrained_names() -> list[str]:
-    return sorted(path.stem for path in bundled("models").glob("*.model"))
+    return sorted(path.stem for path in pretrained_files())
 
 
 def load_model(path_or_pretrained_name: PathLike) -> Model:

@@ -60,7 +60,8 @@ class TuneSpeeds(OnRunningModel, tag="tune"):
 
 
 class ChangeAdaptation(OnRunningModel, tag="adapt"):
-    change: Literal["pause", "resume", "reset", "undo"]
+    change: Literal["pause", "resume", "reset", "undo", "restore"]
+    """`restore` takes back the latest `reset` or `undo`."""
     day: date | None = None
     """For an undo: the day to whose end the model returns."""
 

@@ -8,7 +8,7 @@ from typing import Literal
 
 from streamd._support.runtime import BY_HAND
 from streamd.core.decision import State
-from streamd.core.status import DaemonStatus
+from streamd.core.status import DaemonStatus, Sink
 
 _STOPPED = "The hand is told to stop."
 _MAY_MOVE = "The hand may be moving."
@@ -22,6 +22,14 @@ class Alert:
     text: str
     detail: str = ""
     """For whoever set the machine up."""
+
+
+WAITING_HOLD = Alert(
+    "warning",
+    "The hold has not reached the daemon yet",
+    "It will be held as soon as it is back. If it runs as a service, keep this monitor running "
+    "until then.",
+)
 
 
 class Absence(Enum):
@@ -77,9 +85,13 @@ def describe(now: Situation) -> list[Alert]:
     alerts = [*_faults(now), *_hold(now)]
     if not alerts:
         alerts += _pauses(now)
+    alerts += _hands(now.status, is_stopped=bool(alerts))
     is_running = not alerts
     alerts += [*_electrodes(now, is_running), *_fit(now.status), *_set_up(now.status, is_running)]
-    return alerts or [Alert("ok", "Running", "Commands are being sent to the hand.")]
+    text = "This daemon drives no hand. Only a controller that listens to it gets its commands."
+    if any(sink.drives_hand for sink in now.status.sinks):
+        text = "Commands are being sent to the hand."
+    return alerts or [Alert("ok", "Running", text)]
 
 
 def _faults(now: Situation) -> Iterator[Alert]:
@@ -132,6 +144,29 @@ def _pauses(now: Situation) -> Iterator[Alert]:
         )
 
 
+def _hands(status: DaemonStatus, is_stopped: bool) -> list[Alert]:
+    alerts = []
+    for sink in status.sinks:
+        if not (sink.drives_hand and sink.link):
+            continue
+        if sink.failure:
+            alerts.append(_failure(sink, "fault"))
+        elif not sink.link.connected:
+            alerts.append(Alert("wait", f"Connecting to the {sink.name}", "It does not move yet."))
+        elif sink.link.awaits_rest and not is_stopped:
+            text = f"The {sink.name} has just connected, and stays still until a moment of rest."
+            alerts.append(Alert("wait", "Relax the arm", text))
+    return alerts
+
+
+def _failure(sink: Sink, level: Literal["warning", "fault"]) -> Alert:
+    """The failure's own sentence has the cause and the remedy."""
+    state, cause = "has stopped", sink.failure or ""
+    if sink.link:
+        state = "is not following commands" if sink.link.connected else "is not connected"
+    return Alert(level, f"The {sink.name} {state}", f"{cause[:1].upper()}{cause[1:]}.")
+
+
 def _electrodes(now: Situation, is_running: bool) -> Iterator[Alert]:
     if now.is_cueing or now.decoded_state is State.BAD_SIGNAL:
         return
@@ -150,9 +185,8 @@ def _fit(status: DaemonStatus) -> Iterator[Alert]:
 
 def _set_up(status: DaemonStatus, is_running: bool) -> Iterator[Alert]:
     for sink in status.sinks:
-        if sink.failure:
-            text = "Whatever relies on it gets nothing; look at the daemon's log."
-            yield Alert("warning", f"The {sink.name} has failed", text, sink.failure)
+        if sink.failure and not sink.drives_hand:
+            yield _failure(sink, "warning")
     if status.set_aside:
         running = f"is “{status.model.name}”" if status.model else "is missing"
         yield Alert(
@@ -160,8 +194,8 @@ def _set_up(status: DaemonStatus, is_running: bool) -> Iterator[Alert]:
             "Running another model than the chosen one"
             if is_running
             else "The chosen model is not in use",
-            f"“{status.set_aside}” was set aside when the daemon's source or configured model "
-            f"changed, and the model now {running}. Choose one under “Models”.",
+            f"“{status.set_aside}” was set aside when the daemon's source, hand or configured "
+            f"model changed, and the model now {running}. Choose one under “Models”.",
         )
 
 

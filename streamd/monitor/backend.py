@@ -25,10 +25,12 @@ from streamd.core.stream import StreamSpec, describe_channels, split_names
 from streamd.model import Model
 from streamd.model.tuning import speed_factors, with_speed_factors, with_thresholds
 from streamd.monitor import actions
+from streamd.monitor.alerts import WAITING_HOLD
 from streamd.monitor.daemon_watcher import DaemonWatcher
 from streamd.monitor.demo import Demonstration
 from streamd.monitor.fitting_runner import FittingRunner
 from streamd.monitor.frame import Frame
+from streamd.monitor.lasting_hold import LastingHold
 from streamd.monitor.model_folder import ModelFolder
 
 
@@ -44,12 +46,16 @@ class Monitor:
         on_scene = demo.play if demo else lambda *_: None
         self.fitting = FittingRunner(self.watcher, models, on_cue, on_scene)
         self._tuning = Lock()
+        self._hold = LastingHold(name)
 
     def close(self) -> None:
+        self._hold.close()
         self.watcher.close()
 
     def frame(self, first_channel: int | None) -> Frame:
         frame = self.watcher.frame(first_channel, self.fitting.is_cueing)
+        if self._hold.is_waiting:
+            frame = replace(frame, further_alerts=(WAITING_HOLD, *frame.further_alerts))
         switches = self._demo.switches if self._demo else None
         return replace(frame, activity=self.fitting.activity, demo=switches)
 
@@ -57,6 +63,8 @@ class Monitor:
         match action:
             case actions.DaemonCommand("release", hold_id):
                 request(self._name, "release", hold_id=hold_id)
+            case actions.DaemonCommand("hold"):
+                self._hold.press()
             case actions.DaemonCommand(command):
                 request(self._name, command)
             case actions.UseModel(name):

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
+from filelock import FileLock, Timeout
+
 from streamd.core.arrays import Samples
 from streamd.core.decision import Message
 from streamd.core.errors import StreamdError, reason
@@ -17,6 +19,7 @@ from streamd.outputs.background import Background
 from streamd.outputs.jsonl import write_fully
 from streamd.recordings import flight
 
+_LOCK = ".lock"
 _PARTS_UNDER_CAP = 10
 _TAKE_PART_BYTES = 2**30
 _BATCH_S = 0.2
@@ -50,6 +53,14 @@ class Recorder:
             folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             if not os.access(folder, os.W_OK | os.X_OK):
                 raise PermissionError("it is not writable")
+            self._lock = FileLock(folder / _LOCK, mode=0o600, blocking=False, thread_local=False)
+            if cap_mb:  # It deletes the folder's oldest files, whoever wrote them.
+                self._lock.acquire()
+        except Timeout as error:
+            raise StreamdError(
+                f"Another daemon is recording into {folder}, and each would delete the other's "
+                "files; give --record a folder of its own."
+            ) from error
         except OSError as error:
             raise StreamdError(
                 f"Cannot record into {folder} ({reason(error)}); choose another folder."
@@ -113,6 +124,7 @@ class Recorder:
         self._flush()
         self.queue.close()
         self._writer.close()
+        self._lock.release()
 
     def _add(self, entry: flight.AnyEntry, rows_to_hop: int = 0) -> None:
         if (spec := self._spec) is None:

@@ -58,7 +58,7 @@ def _claim_name(name: str, session: str, cleanup: ExitStack) -> None:
 
 def _outlet(info: Any, buffer_s: int) -> Any:
     try:
-        return liblsl.load().StreamOutlet(info, max_buffered=buffer_s)
+        return liblsl.open_outlet(info, buffer_s)
     except RuntimeError as error:
         raise RunError(
             "liblsl could not open an outlet; check that the loopback interface is up and that "

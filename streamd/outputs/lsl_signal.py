@@ -62,5 +62,5 @@ class SignalOutlet:
         elif (layout := (item, item.unit and item.unit.scales)) != self._layout:
             source_id = f"{liblsl.OWN_SOURCE_ID}{socket.gethostname()}/{self._name}"
             info = signal_info(self._name, item, source_id)
-            self._outlet = liblsl.load().StreamOutlet(info, max_buffered=_BUFFER_S)
+            self._outlet = liblsl.open_outlet(info, _BUFFER_S)
             self._layout = layout

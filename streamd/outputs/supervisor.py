@@ -2,10 +2,11 @@
 
 An output gets the newest message only, and never one that is older than the time-out. After
 connecting it gets `stop` first. It also gets `stop` before it is closed, and when the decision
-loop falls silent.
+loop falls silent. A hand on a live signal gets no movement after connecting until there is rest.
 """
 
 import logging
+import math
 import time
 from collections import deque
 from contextlib import suppress
@@ -13,6 +14,7 @@ from threading import Event, Thread
 from typing import NamedTuple
 
 from streamd._support.retries import Retries
+from streamd.control.latch import RELEASE_S
 from streamd.core.decision import STOP, Message, State
 from streamd.core.errors import OutputError, reason
 from streamd.core.output_spec import OutputSpec
@@ -38,10 +40,19 @@ class Supervisor:
     """Nothing ends it for good."""
 
     def __init__(
-        self, output: Output, outputs: OutputSpec, timeout_s: float, capacity: int = 1
+        self,
+        output: Output,
+        outputs: OutputSpec,
+        timeout_s: float,
+        capacity: int = 1,
+        *,
+        rest_first: bool = False,
     ) -> None:
         """A `capacity` above 1 is for a replay, whose listeners should miss nothing."""
         self.name, self.outputs = output.name, outputs
+        self.drives_hand = output.drives_hand
+        self._rest_first, self.awaits_rest = rest_first, False
+        self._resting_since_s = math.inf
         self.dropped = 0
         self.stamp_shift_s = 0.0
         """How far the source's own stamps, which decisions carry, are from the host's clock."""
@@ -65,7 +76,9 @@ class Supervisor:
         """Why it is not getting its messages."""
         since_s = self._calling_since_s
         is_stuck = since_s is not None and time.monotonic() - since_s > _STUCK_S
-        stuck = "it is stuck, or slow to connect" if is_stuck else None
+        stuck = (
+            "it is stuck, or slow to connect; check its power and its cable" if is_stuck else None
+        )
         return self._retries.problem or stuck or self.report.problem
 
     @property
@@ -140,6 +153,8 @@ class Supervisor:
         self._sequence = message.sequence
         if outputs != self._linked_for:
             self._link_for(outputs)
+        if self.awaits_rest:
+            message = self._until_rest(message, outputs.rest_class)
         if message.label != STOP:
             if self._sent is None:
                 self._stop(State.STARTING)
@@ -154,12 +169,24 @@ class Supervisor:
             message = Message(message.sequence, now_s, state)
         self._deliver(message)
 
+    def _until_rest(self, message: Message, rest_class: str | None) -> Message:
+        decision, is_sound = message.decision, message.state is not State.BAD_SIGNAL
+        if decision and is_sound and decision.predicted == rest_class:
+            self._resting_since_s = min(self._resting_since_s, message.time_s)
+            self.awaits_rest = message.time_s - self._resting_since_s < RELEASE_S
+        else:
+            self._resting_since_s = math.inf
+        if message.label in (STOP, rest_class):
+            return message
+        return Message(message.sequence, time.monotonic(), State.AWAITING_REST)
+
     def _link_for(self, outputs: OutputSpec) -> None:
         if isinstance(self._link, PacedLink):  # A hand would lose its grip with its link.
             self._stop(State.STARTING)
             self._link.adopt(outputs)
         else:
             self._disconnect(State.STARTING)
+            self.awaits_rest, self._resting_since_s = self._rest_first, math.inf
             self._link = self._output.connect(outputs)
         self._linked_for = outputs
 

@@ -153,6 +153,27 @@ class Pipeline(Stateful):
             getattr(self._decoder, "readout", None),
         )
 
+    @property
+    def selection(self) -> bytes | None:
+        """For the daemon: the joint and direction that direct control has switched to."""
+        return self._decoder.snapshot() if self.model.sites else None
+
+    def select(self, selection: bytes) -> None:
+        """For the daemon: return to a `selection`. Any movement ends, as after a fault."""
+        self._take_state(selection, None)
+
+    def resting_multiples(self) -> list[float]:
+        """For the daemon: each channel's amplitude, as a multiple of what rest should have."""
+        front_end, window = self.model.front_end, self._stream.ring.window
+        amplitude, resting = window.std(axis=1), front_end.resting_rms
+        if front_end.envelope:
+            amplitude += np.abs(window.mean(axis=1))
+            resting = resting + np.abs(front_end.envelope.baseline)
+        elif self._levels:
+            resting = resting * self._levels.resting
+        is_used = (resting > 0) & (self._stream.health.left_out == 0)
+        return list(amplitude[is_used] / resting[is_used])
+
     def push(self, samples: ArrayLike) -> list[Decision]:
         """Take in samples, and return the decisions that they complete.
 

@@ -3,6 +3,7 @@
 import logging
 import math
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from queue import Empty, SimpleQueue
 from threading import Event, Thread
@@ -59,7 +60,10 @@ class Acquisition:
         timeout_s: float,
         connect_timeout_s: float | None,
         log: logging.Logger = _log,
+        max_creep_s: Callable[[], float] = lambda: math.inf,
     ) -> None:
+        """`max_creep_s` gives the slowly gathered delay at which to connect anew, as of now."""
+        self._max_creep_s = max_creep_s
         self._source, self._listener, self._log = source, listener, log
         self._timeout_s, self._connect_timeout_s = timeout_s, connect_timeout_s
         self._outcomes: SimpleQueue[Connection | Exception] = SimpleQueue()
@@ -109,6 +113,12 @@ class Acquisition:
             chunks = connection.read(wait_s)
         except SourceError as error:
             self._lose(str(error))
+            return
+        if chunks and chunks[-1].crept_s > self._max_creep_s():
+            self._lose(
+                f"The {connection.description} has slowly fallen behind; if this goes on, restart "
+                "it, and check its link and that it keeps the rate it states."
+            )
             return
         for chunk in chunks:
             self._listener.feed(chunk)

@@ -45,6 +45,7 @@ class LslSource:
     needed: StreamSpec | None
     live = True
     _last_uid = ""
+    _timing: LslTiming | None = field(default=None, init=False)
     _choice: tuple[tuple[str, StreamSpec], tuple[int, ...]] | None = field(default=None, init=False)
 
     def connect(self) -> "LslConnection":
@@ -74,6 +75,9 @@ class LslSource:
             ) from error
         resumed, self._last_uid = info.uid() == self._last_uid, info.uid()
         timing = LslTiming(spec.rate_hz, liblsl.clock_offset_s(), resumed)
+        if resumed and self._timing:
+            timing.go_on_from(self._timing)
+        self._timing = timing
         return LslConnection(puller, columns, spec, timing, f"LSL {what} on {info.hostname()!r}")
 
     def _find(self) -> Any:

@@ -35,6 +35,10 @@ class LslTiming:
         self._previous_s: float | None = None
         self._exact_reads: int | None = 0  # None once the stamps have shown jitter.
 
+    def go_on_from(self, earlier: "LslTiming") -> None:
+        """A queue inside the sender outlasts a connection, and its stamps show that."""
+        self._by_stamp.go_on_from(earlier._by_stamp)
+
     def chunks(self, samples: Samples, stamps: Sequence[float], now_s: float) -> list[Chunk]:
         if not len(stamps):
             return []
@@ -100,4 +104,5 @@ class LslTiming:
             last_s,
             lost,
             shift_s if abs(shift_s) < _SAME_CLOCK_S else 0.0,
+            crept_s=self._by_stamp.crept_s,
         )

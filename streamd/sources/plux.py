@@ -61,7 +61,14 @@ def from_uri(address: str, options: UriOptions, needed: StreamSpec | None) -> "P
     names = split_names(options.channels) or _default_ports(needed)
     columns = find_channels(names, PORTS, "a biosignalsplux")
     if needed:
-        match_channels(needed, StreamSpec(rate_hz, PORTS), "the hub", "?channels=", names)
+        match_channels(
+            needed,
+            StreamSpec(rate_hz, PORTS),
+            "the hub",
+            "?channels=",
+            names,
+            names_bind=not options.channels,
+        )
     highest_hz = load_profile("biosignalsplux").max_rate_hz[len(columns) - 1]
     if not 0 < rate_hz <= highest_hz:
         raise MismatchError(

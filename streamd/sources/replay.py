@@ -32,7 +32,7 @@ def from_uri(address: str, options: UriOptions, needed: StreamSpec | None) -> "R
     recording = read(address, options.rate, options.device)
     chosen = split_names(options.channels)
     recording = with_needed_columns(recording, chosen or (needed.channels if needed else ()))
-    columns = choose_channels(needed, recording.spec, address, chosen)
+    columns = choose_channels(needed, recording.spec, address, chosen, live=False)
     recording = recording.select(columns)
     return ReplaySource(recording, parse_speed(options.speed), options.loop)
 

@@ -3,6 +3,7 @@
 Nothing here reads a clock: arrival times are passed in.
 """
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -12,6 +13,9 @@ from streamd.core.stream import Chunk
 
 # How much slower than its nominal rate a device may run. Falling behind faster is a backlog.
 MAX_DRIFT = 0.02
+# How far it may fall behind in all, before a new connection empties whatever queue there is.
+MAX_CREEP_AT_REST_S, MAX_CREEP_S = 0.25, 0.5
+_CRYSTALS_DRIFT = 200e-6  # Between two computers.
 _MAX_DRIFT_STEP_S = 0.25
 _STEP_S = 0.02
 _CATCHING_UP_S = 0.005
@@ -36,13 +40,23 @@ class SourceClock:
     """Maps a source's own time to the host's, by the fastest deliveries seen lately.
 
     A sample cannot arrive before it is taken, so the least delay is the best estimate of the
-    offset between the clocks. The estimate creeps upwards, to follow a slow device.
+    offset between the clocks. The estimate creeps upwards, to follow a slow device. A queue that
+    grows slowly looks the same, so `crept_s` keeps count.
     """
 
     def __init__(self, max_drift: float = MAX_DRIFT) -> None:
         self._max_drift = max_drift
         self._offset_s: float | None = None
         self._updated_s = 0.0
+        self._least_s, self._least_at_s = math.inf, 0.0
+        self.crept_s = 0.0
+
+    def go_on_from(self, earlier: "SourceClock") -> None:
+        """After a connection that crept too far, count what a new one has not made up for."""
+        if earlier.crept_s > MAX_CREEP_AT_REST_S:
+            allowed_s = _CRYSTALS_DRIFT * (earlier._updated_s - earlier._least_at_s)
+            self._least_s, self._least_at_s = earlier._least_s + allowed_s, earlier._updated_s
+            self._updated_s, self.crept_s = earlier._updated_s, earlier.crept_s
 
     def place(self, first_s: float, last_s: float, now_s: float) -> tuple[float, float]:
         """The host times of the first and last of some samples that arrived at `now_s`."""
@@ -51,6 +65,9 @@ class SourceClock:
             elapsed_s = min(now_s - self._updated_s, _MAX_DRIFT_STEP_S)
             before = self._offset_s + self._max_drift * elapsed_s
         self._offset_s, self._updated_s = min(before, observed), now_s
+        if self._offset_s < self._least_s:
+            self._least_s, self._least_at_s = self._offset_s, now_s
+        self.crept_s = self._offset_s - self._least_s
         last_s += self._offset_s
         # Going by the earlier fit, the start of a chunk from a fast sender does not look old.
         return min(first_s + before, last_s), last_s
@@ -155,7 +172,8 @@ class Probation:
 
 def as_stale(chunks: list[Chunk], now_s: float) -> list[Chunk]:
     """Chunks of unknown age, dated too long ago for any time-out."""
-    return [replace(c, first_s=now_s - _LONG_AGO_S, last_s=now_s - _LONG_AGO_S) for c in chunks]
+    then_s = now_s - _LONG_AGO_S
+    return [replace(chunk, first_s=then_s, last_s=then_s, crept_s=0.0) for chunk in chunks]
 
 
 class DeviceTiming:
@@ -187,7 +205,8 @@ class DeviceTiming:
             times = self._clock.place(
                 first * self._period_s, (self._count - 1) * self._period_s, now_s
             )
-            chunks.append(Chunk(samples, *times, None if doubtful and lost else lost))
+            lost_before = None if doubtful and lost else lost
+            chunks.append(Chunk(samples, *times, lost_before, crept_s=self._clock.crept_s))
         if self._probation and self._probation.is_backlog(lag_s, now_s):
             self._clock.refit()
             return as_stale(chunks, now_s)

@@ -130,6 +130,41 @@ def test_an_earlier_day_can_be_returned_to(model, cycle, tmp_path, monkeypatch):
     assert wearing.close() == holds[1] == Wearing(model, tmp_path).close()
 
 
+def test_each_reset_and_return_can_be_undone_even_after_a_restart(
+    model, cycle, tmp_path, monkeypatch
+):
+    on_day(monkeypatch, 1)
+    yesterday = Wearing(model, tmp_path).wear(cycle).close()
+    on_day(monkeypatch, 2)
+    wearing = Wearing(model, tmp_path).wear(cycle)
+    today = wearing.holds
+    wearing.adaptation.go_back(None)
+    wearing.adaptation.reset()
+    assert wearing.close() == 0
+    for expected in (yesterday, today):
+        wearing = Wearing(model, tmp_path)
+        assert wearing.adaptation.describe().can_undo
+        wearing.adaptation.undo()
+        assert wearing.close() == expected
+    with pytest.raises(StreamdError, match="no reset or return"):
+        Wearing(model, tmp_path).adaptation.undo()
+
+
+@pytest.mark.parametrize("is_from_earlier_release", [False, True])
+def test_a_pause_stays_with_its_model(model, cycle, tmp_path, is_from_earlier_release):
+    if is_from_earlier_release:
+        (tmp_path / "adaptation").mkdir()
+        (tmp_path / "adaptation" / "paused").touch()
+    wearing = Wearing(model, tmp_path)
+    if not is_from_earlier_release:
+        wearing.adaptation.pause(True)
+    for wearing.model in (streamd.train(perform(3 * CYCLE, seed=2), "wearable"), model):
+        wearing.adaptation.swap(wearing.model, wearing.adaptation.open(wearing.model))
+        is_paused = wearing.model is model
+        assert wearing.adaptation.describe().paused == is_paused
+        assert (wearing.wear(cycle).holds == 0) == is_paused
+
+
 def test_a_damaged_store_is_set_aside_for_the_day_before(
     model, cycle, tmp_path, monkeypatch, caplog
 ):

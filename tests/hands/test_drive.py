@@ -131,11 +131,10 @@ def test_a_model_without_joints_steers_by_its_labels(bench):
     assert bench.run(moving(label="open"), 2)["index"] == approx(0, abs=1e-3)
 
 
-def test_a_model_that_moves_none_of_its_joints_is_reported(bench):
+def test_a_joint_that_it_lacks_moves_nothing(bench):
     assert not any(bench.connect(with_joints("elbow")).run(moving(1.0), 0.5).values())
-    assert "the model moves elbow" in bench.link.report.problem
     bench.link.adopt(with_joints("elbow", "hand"))
-    assert bench.link.report.problem is None
+    assert all(bench.run(moving(1.0, 1.0), 0.5).values())
 
 
 def test_a_burst_of_messages_does_not_outrun_the_wire(bench):

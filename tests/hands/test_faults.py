@@ -150,7 +150,8 @@ def test_a_frozen_or_killed_daemon_leaves_each_hand_where_it_was(start, fault):
 
 def test_a_mute_and_an_absent_hand_cost_no_marker(processes, fast_model_path, tmp_path):
     name, mute = unique_name(), PtyPort()
-    outputs = ("--output", f"firmata:{mute.address}", "--output", f"serial:{tmp_path}/absent")
+    absent = f"serial:{tmp_path}/absent?ignore=weak-fist,strong-fist"
+    outputs = ("--output", f"firmata:{mute.address}", "--output", absent)
     flags = ("--source", "synthetic:", "--name", name, "--allow-replay-to-move", *outputs)
     processes.streamd("run", "--model", fast_model_path, *flags)
     with Witness(name) as witness:

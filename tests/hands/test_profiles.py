@@ -1,10 +1,8 @@
-from contextlib import ExitStack
-
 import pytest
 
 from streamd import StreamdError
 from streamd.daemon.config import Config
-from streamd.daemon.outputs import Outputs
+from streamd.daemon.outputs import open_outputs
 from streamd.outputs.hands.profile import ready_profiles
 from streamd.outputs.protocol import OUTPUTS
 from tests.support import ROOT
@@ -76,8 +74,8 @@ def test_a_wrong_profile_is_refused_by_name(tmp_path, text, phrases):
     ],
 )
 def test_a_replay_refuses_to_start(output, phrase):
-    with pytest.raises(StreamdError, match=phrase), ExitStack() as cleanup:
-        Outputs(Config(lsl=False, output=output), "test", None, False, cleanup)
+    with pytest.raises(StreamdError, match=phrase):
+        open_outputs(Config(lsl=False, output=output), "test", live=False)
 
 
 def test_the_doctor_checks_a_uri_and_its_profile_without_connecting(cli, tmp_path):

@@ -45,6 +45,11 @@ def test_a_fitter_sees_the_fit_goes_back_saves_and_updates_from_there(page, lost
     assert request(lost, "status")["adaptation"]["paused"]
     button(page, "Go back: 2020-03-01").click()
     shows(page, "#alert.ok", "Running")
+    shows(page, "#adaptation-done", "as it was at the end of 2020-03-01")
+    page.click("#adaptation-reset")
+    shows(page, "#adaptation-done", "as it was trained")
+    page.click("#adaptation-undo")
+    shows(page, "#adaptation-done", "got back what it had learnt")
     page.click("#adaptation-save")
     shows(page, "#saved", "v2-adapting adapted")
     learnt = streamd.load_model(folder / "v2-adapting adapted.model")

@@ -4,9 +4,11 @@ import re
 
 from playwright.sync_api import expect
 
+from streamd._support.runtime import socket_path
 from streamd.core.decision import State
 from streamd.monitor import fitting_runner
 from tests.support import wait_for
+from tests.support.daemons import request
 from tests.support.page import button, shows
 
 MAY_MOVE = re.compile("hand may be moving")
@@ -72,7 +74,7 @@ def test_it_is_not_green_while_decisions_are_rejected_or_the_set_up_is_wrong(pag
     daemon.status_changes = {
         "sinks": [{"name": "OSC output", "dropped": 0, "failure": "No route", "link": None}]
     }
-    shows(page, "#alert.warning", "The OSC output has failed")
+    shows(page, "#alert.warning", "The OSC output has stopped No route.")
 
 
 def test_a_hold_and_a_fault_are_shown_together(page, daemon):
@@ -188,3 +190,51 @@ def test_a_page_that_fails_to_draw_does_not_stay_green(page, daemon):
         document.getElementById("running").remove();
     }""")
     shows(page, "#alert.fault", "This page has failed")
+
+
+def test_it_says_whether_there_is_a_hand_and_what_keeps_it_still(page, daemon):
+    def hand(failure=None, **link):
+        link = {"connected": True, "device": None, "positions": {}} | link
+        sink = {"name": "hand", "dropped": 0, "failure": failure, "link": link, "drives_hand": True}
+        daemon.status_changes = {"sinks": [sink]}
+
+    shows(page, "#alert.ok", "drives no hand")
+    hand()
+    shows(page, "#alert.ok", "being sent to the hand")
+    hand(connected=False)
+    shows(page, "#alert.wait", "Connecting to the hand")
+    hand(awaits_rest=True)
+    shows(page, "#alert.wait", "Relax the arm")
+    hand("Cannot open the port; plug it in", connected=False)
+    shows(page, "#alert.fault", "The hand is not connected Cannot open the port; plug it in.")
+    expect(page.locator("#alert small")).to_be_empty()
+
+
+def test_a_hold_waits_for_a_daemon_that_is_down(page, served, daemon, stand_in, hand_model):
+    daemon.close()
+    socket_path(daemon.name).unlink()
+    page.click("#hold")
+    shows(page, "#further-alerts", "has not reached the daemon yet")
+    again = stand_in(daemon.name, hand_model)
+    shows(page, "#messages", "Held at stop")
+    assert again.holds == ("by hand",)
+
+
+def test_such_a_hold_outlasts_the_monitor_until_it_is_released(page, served, processes):
+    monitor, address = served
+    name = monitor.watcher.name
+    page.goto(address)
+    page.click("#hold")
+    shows(page, "#further-alerts", "has not reached the daemon yet")
+    monitor.close()
+    for holds in (["by hand"], []):
+        daemon = processes.streamd("run", "--source", "synthetic:", "--no-lsl", "--name", name)
+        daemon.wait_for_log("Publishing")
+        assert request(name, "status")["holds"] == holds
+        request(name, "release")
+        daemon.end()
+
+
+def test_a_page_that_has_lost_the_monitor_names_the_daemon_to_hold(page, daemon):
+    page.evaluate("void (WebSocket.prototype.send = () => {})")
+    shows(page, "#alert", f"streamd hold --name {daemon.name}")

@@ -128,6 +128,7 @@ class TwoSiteDecoder:
 
     def restore(self, state: bytes) -> None:
         self._machine.course = msgspec.msgpack.decode(state, type=Course)
+        self.readout = self._read(list(self.readout.levels))
 
     def _read(self, levels: list[float]) -> Readout:
         course, ways = self._machine.course, self._ways

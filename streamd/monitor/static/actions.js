@@ -7,6 +7,7 @@ import { send } from "./connection.js";
 const underWay = new Set();
 
 // A second click while the first is under way is dropped, so "Go back" cannot go back twice.
+// It gives true once the action has been carried out.
 export async function act(action) {
   const key = JSON.stringify(action);
   if (underWay.has(key)) return;
@@ -14,6 +15,7 @@ export async function act(action) {
   $("refusal").hidden = true;
   try {
     await send(action);
+    return true;
   } catch (error) {
     showRefusal(error.message);
   } finally {

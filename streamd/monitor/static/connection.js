@@ -12,7 +12,7 @@ const LOST = {
 };
 const LOCKED = {
   title: "This address is incomplete or out of date",
-  text: "Nothing here is live, and the hand may be moving. Open the whole address that “streamd monitor” printed, which changes with every start.",
+  text: "Nothing here is live, and the hand may be moving; “streamd hold” stops it. Open the whole address that “streamd monitor” printed, which changes with every start.",
 };
 const BROKEN = {
   title: "This page has failed",
@@ -53,7 +53,8 @@ function onNextDrawing(callback) {
 // `draw` gets each frame, or one with only an alert when there are none. `firstChannel` gives the
 // first channel to plot, or null for no signal.
 export function follow(draw, firstChannel) {
-  const fail = (alert) => draw({ alert: { level: "fault", ...alert }, daemon: null, isLost: true });
+  let hold = "streamd hold";
+  const fail = ({ title, text }) => draw({ alert: { level: "fault", title, text: text.replace("streamd hold", () => hold) }, daemon: null, isLost: true });
   const decoder = new TextDecoder();
   let silence;
 
@@ -69,7 +70,9 @@ export function follow(draw, firstChannel) {
     socket.onmessage = ({ data }) => {
       clearTimeout(silence);
       try {
-        draw(JSON.parse(decoder.decode(data)));
+        const frame = JSON.parse(decoder.decode(data));
+        hold = `streamd hold --name ${/^[\w.-]+$/.test(frame.name) ? frame.name : `'${frame.name}'`}`;
+        draw(frame);
       } catch (error) {
         fail(BROKEN); // The banner is drawn first, so it changes even if the rest fails again.
         throw error;

@@ -392,6 +392,7 @@
  * @property {Counts} counts
  * @property {Record<string, number> | null} latency_ms
  * @property {Array<Sink>} sinks
+ * @property {Array<string>} hand_movements
  * @property {string | null} rest_class
  * @property {Record<string, number>} speed_factors
  * @property {Array<JointView>} joints
@@ -406,6 +407,7 @@
  * @property {string} advice
  * @property {Array<DayOfUse>} days
  * @property {string | null} problem
+ * @property {boolean} can_undo
  */
 
 /**
@@ -423,6 +425,7 @@
  * @property {number} dropped
  * @property {string | null} failure
  * @property {OutputLink | null} link
+ * @property {boolean} drives_hand
  */
 
 /**
@@ -430,6 +433,7 @@
  * @property {boolean} connected
  * @property {string | null} device
  * @property {Record<string, number | null>} positions
+ * @property {boolean} awaits_rest
  */
 
 /**

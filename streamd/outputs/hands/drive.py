@@ -13,7 +13,9 @@ from streamd._support.uris import UriQuery
 from streamd.core.decision import Message
 from streamd.core.errors import OutputError
 from streamd.core.output_spec import OutputSpec
+from streamd.core.stream import split_names
 from streamd.outputs.hands.motion import Motion
+from streamd.outputs.hands.ownership import Ownership
 from streamd.outputs.hands.profile import MotorLimits, load_hand_profile
 from streamd.outputs.hands.steering import Steering
 from streamd.outputs.protocol import LinkReport, PacedLink
@@ -32,6 +34,8 @@ _log = logging.getLogger(__name__)
 class HandOptions(UriQuery, frozen=True):
     profile: str | None = None
     baud: Annotated[int, Meta(ge=9600, le=4_000_000)] | None = None
+    ignore: str | None = None
+    """A model's movements or joints that are not meant for this hand."""
 
 
 class Dialect(ABC):
@@ -74,9 +78,13 @@ class HandOutput:
         self.profile = load_hand_profile(options.profile or dialect.default_profile, dialect.limits)
         # It outlasts a connection, since a board that has restarted forgets where its servos are.
         self.motion = Motion(self.profile)
+        self.ignored = {name.lower() for name in split_names(options.ignore)}
+        self.ownership: Ownership | None = None
         self._dialler = Dialler(address, self.device)
 
     def connect(self, outputs: OutputSpec) -> "HandLink":
+        if self.ownership:
+            self.ownership.confirm()
         return self._dialler.connect(lambda link: HandLink(self, link, outputs))
 
 
@@ -86,7 +94,6 @@ class HandLink(PacedLink):
         self._where = f"{hand.name} at {hand.address}"
         self._motors = {motor.channel: (k, motor) for k, motor in enumerate(hand.profile.motors)}
         self._velocities: tuple[float, ...] = ()
-        self._problem: str | None = None
         self._wire_free_s = self._stepped_s = 0.0
         self._take_over(hand.dialect.start_up_s)
         _log.info("Driving the %s.", self._where)
@@ -95,21 +102,11 @@ class HandLink(PacedLink):
     @property
     def report(self) -> LinkReport:
         positions = dict(zip(self._hand.profile.names, self._motion.reported, strict=True))
-        return LinkReport(self._hand.address, positions, self._problem)
+        return LinkReport(self._hand.address, positions)
 
     def adopt(self, outputs: OutputSpec) -> None:
-        self._velocities, self._problem = (), None
-        self._steering = Steering(outputs)
-        unknown = self._motion.adopt(self._steering.joints)
-        if unknown and len(unknown) == len(self._steering.joints):
-            self._problem = (
-                f"the model moves {', '.join(unknown)}, and the profile has only "
-                f"{', '.join(self._hand.profile.joints)}; add them to the profile, or train with "
-                "--joint hand=CLOSING,OPENING"
-            )
-            _log.error("The %s stays still, since %s.", self._where, self._problem)
-        elif unknown:
-            _log.warning("The %s has no joint %s in its profile.", self._where, ", ".join(unknown))
+        self._velocities, self._steering = (), Steering(outputs)
+        self._motion.adopt(self._steering.joints)
 
     def send(self, message: Message, /) -> None:
         velocities = self._steering.velocities(message)

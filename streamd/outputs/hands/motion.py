@@ -24,10 +24,9 @@ class Motion:
         self.reported: list[float | None] = list(self.targets)
         self._last_known = [0.0] * len(profile.motors)
 
-    def adopt(self, joints: Sequence[str]) -> list[str]:
-        """Take a model's joints, and give those that this hand does not have."""
+    def adopt(self, joints: Sequence[str]) -> None:
+        """Take a model's joints. One that this hand does not have moves nothing."""
         self._pulls = [self._profile.joints.get(joint.lower(), ()) for joint in joints]
-        return [joint for joint, pulls in zip(joints, self._pulls, strict=True) if not pulls]
 
     def observe(self, motor: int, share: float | None) -> None:
         self.reported[motor] = share

@@ -45,7 +45,14 @@ def choose_signal(options: UriOptions, needed: StreamSpec | None) -> tuple[int, 
     names = split_names(options.channels) or _default_inputs(needed)
     inputs = find_channels(names, INPUTS, "a BITalino")
     if needed:
-        match_channels(needed, StreamSpec(rate_hz, INPUTS), "the BITalino", "?channels=", names)
+        match_channels(
+            needed,
+            StreamSpec(rate_hz, INPUTS),
+            "the BITalino",
+            "?channels=",
+            names,
+            names_bind=not options.channels,
+        )
     return int(rate_hz), inputs
 
 

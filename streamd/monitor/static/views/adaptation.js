@@ -1,6 +1,6 @@
 // How well the running model has fitted on each day, and the buttons that pause or undo its learning.
 
-import { act, onClick } from "../actions.js";
+import { act } from "../actions.js";
 import { $, button, changed, element, fillTable, setText } from "../dom.js";
 import { percent } from "../format.js";
 
@@ -10,12 +10,25 @@ let runningHash = null;
 
 const change = (what, day = null) => ({ action: "adapt", change: what, day, model_hash: runningHash });
 
+async function actAndSay(action, done) {
+  if (await act(action)) setText($("adaptation-done"), done);
+}
+
+// `choose` gives the action, and the sentence that says what it did.
+function onPress(id, choose) {
+  $(id).addEventListener("click", (event) => {
+    if (event.detail <= 1) actAndSay(...choose());
+  });
+}
+
 /** @param {import("../types.js").Frame} frame */
 export function drawAdaptation({ daemon }) {
+  if (runningHash !== (daemon?.model?.hash ?? null)) setText($("adaptation-done"), "");
   [adaptation, runningHash] = [daemon?.adaptation ?? null, daemon?.model?.hash ?? null];
   $("adaptation").hidden = !adaptation;
   if (!adaptation) return;
-  const { paused, fit, verdict, advice, problem, days } = adaptation;
+  const { paused, fit, verdict, advice, problem, days, can_undo } = adaptation;
+  $("adaptation-undo").hidden = !can_undo;
   setText($("adaptation-state"), paused ? "paused" : "on");
   setText($("adaptation-advice"), fit === null ? advice : `The fit is ${percent(fit)} lately. ${advice}`);
   $("adaptation-advice").className = ["poor", "lost"].includes(verdict) ? "note" : "";
@@ -29,10 +42,13 @@ export function drawAdaptation({ daemon }) {
 function dayRow({ day, fit, verdict, active_s, can_go_back }) {
   const bar = element("span");
   bar.style.transform = `scaleX(${fit ?? 0})`;
-  const back = can_go_back ? button("Go back", day, () => act(change("undo", day))) : element("span", "muted", "today");
+  const back = can_go_back ? button("Go back", day, () => actAndSay(change("undo", day), `The model is now as it was at the end of ${day}.`)) : element("span", "muted", "today");
   return [day, `${(active_s / 60).toFixed(1)} min`, fit === null ? "too few" : percent(fit), element("span", `track ${verdict}`, bar), back];
 }
 
-onClick("adaptation-pause", () => change(adaptation.paused ? "resume" : "pause"));
-onClick("adaptation-reset", () => change("reset"));
-onClick("adaptation-save", () => ({ action: "save-adapted", model_hash: runningHash }));
+onPress("adaptation-pause", () =>
+  adaptation.paused ? [change("resume"), "This model is learning again."] : [change("pause"), "This model keeps what it has learnt, and learns no more."],
+);
+onPress("adaptation-reset", () => [change("reset"), "The model is now as it was trained."]);
+onPress("adaptation-undo", () => [change("restore"), "The model has got back what it had learnt."]);
+onPress("adaptation-save", () => [{ action: "save-adapted", model_hash: runningHash }, "What has been learnt is now among the saved models."]);
