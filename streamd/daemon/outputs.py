@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from streamd.control.latch import RELEASE_S
 from streamd.core.decision import Message
 from streamd.core.errors import RunError, StreamdError
 from streamd.core.output_spec import OutputSpec
@@ -64,7 +65,7 @@ class Outputs:
                 _output_spec(model),
                 config.timeout_ms / 1000,
                 capacity,
-                rest_first=live and output.drives_hand,
+                rest_first_s=RELEASE_S if live and output.drives_hand else 0.0,
             )
             self._supervisors.append(supervisor)
             self._add(supervisor)

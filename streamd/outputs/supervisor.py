@@ -14,7 +14,6 @@ from threading import Event, Thread
 from typing import NamedTuple
 
 from streamd._support.retries import Retries
-from streamd.control.latch import RELEASE_S
 from streamd.core.decision import STOP, Message, State
 from streamd.core.errors import OutputError, reason
 from streamd.core.output_spec import OutputSpec
@@ -46,12 +45,15 @@ class Supervisor:
         timeout_s: float,
         capacity: int = 1,
         *,
-        rest_first: bool = False,
+        rest_first_s: float = 0.0,
     ) -> None:
-        """A `capacity` above 1 is for a replay, whose listeners should miss nothing."""
+        """A `capacity` above 1 is for a replay, whose listeners should miss nothing.
+
+        `rest_first_s` is the rest that each connection needs before any movement.
+        """
         self.name, self.outputs = output.name, outputs
         self.drives_hand = output.drives_hand
-        self._rest_first, self.awaits_rest = rest_first, False
+        self._rest_first_s, self.awaits_rest = rest_first_s, False
         self._resting_since_s = math.inf
         self.dropped = 0
         self.stamp_shift_s = 0.0
@@ -173,7 +175,7 @@ class Supervisor:
         decision, is_sound = message.decision, message.state is not State.BAD_SIGNAL
         if decision and is_sound and decision.predicted == rest_class:
             self._resting_since_s = min(self._resting_since_s, message.time_s)
-            self.awaits_rest = message.time_s - self._resting_since_s < RELEASE_S
+            self.awaits_rest = message.time_s - self._resting_since_s < self._rest_first_s
         else:
             self._resting_since_s = math.inf
         if message.label in (STOP, rest_class):
@@ -186,7 +188,7 @@ class Supervisor:
             self._link.adopt(outputs)
         else:
             self._disconnect(State.STARTING)
-            self.awaits_rest, self._resting_since_s = self._rest_first, math.inf
+            self.awaits_rest, self._resting_since_s = self._rest_first_s > 0, math.inf
             self._link = self._output.connect(outputs)
         self._linked_for = outputs
 

@@ -135,7 +135,7 @@ def test_a_choice_yields_to_a_changed_configuration(tmp_path, fast_model, other_
     rig.models.reload(None)
     assert rig.running.digest == other_model.digest
     rig.source = "b:"
-    assert rig.restart() == fast_model.digest
+    assert rig.restart() is None
     rig.source = "a:"
     assert rig.restart() == other_model.digest
     (newer := streamd.load_model("fist")).save(path)
@@ -177,7 +177,7 @@ def test_a_hold_works_where_nothing_can_be_stored(tmp_path, caplog):
     holds = Holds(StoredState(tmp_path / "file" / "state"), held.append)
     with pytest.raises(NotStoredError, match="STREAMD_STATE_DIR"):
         holds.add("calibration", 0)
-    assert (held, holds.current.reasons) == ([True], ("calibration",))
+    assert (held, holds.current.reasons) == ([holds.current], ("calibration",))
     assert "will not last through a restart" in caplog.text
 
 

@@ -66,7 +66,7 @@ def test_a_replay_gives_the_live_decisions_through_faults_and_a_swap(
     causes = {e.cause for file in files for e in flight.entries(file) if isinstance(e, flight.Loss)}
     assert causes >= {"connection", "loss", "stale", "time-out"}
     modes = [stat.S_IMODE(path.stat().st_mode) for path in (tmp_path / "flight", *files)]
-    assert modes == [0o700, 0o600]
+    assert modes == [0o700, 0o600, 0o600]  # The folder, its lock and the recording.
 
 
 def test_after_kill_9_all_but_the_last_second_opens(recording_daemon, cli, tmp_path):
