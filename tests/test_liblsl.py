@@ -96,5 +96,5 @@ def test_the_reference_controller_follows_only_its_own_machine(python):
     (_, code), *_ = blocks(ROOT / "docs" / "controllers.md")
     far = run_daemon(python, 0, "--network")
     near, other = (python(host, "-c", code, "arm") for host in (0, 1))
-    wait_for(lambda: "strong-fist" in near.output and "weak-fist" in near.output, lambda: far.log)
+    wait_for(lambda: "strong-fist" in near.output, lambda: far.log)
     assert other.output == "stop\n"

@@ -310,8 +310,9 @@ class Engine:
             start = self._status.position
         pipeline = Pipeline(model, unit, start=start) if model else None
         keeps_joint = bool(old and model and _switch_alike(old.model, model))
-        is_unchecked = self._live and self._spec and model and not is_unit_known(unit, model.unit)
-        self._level_check = RestingLevel(model) if model and is_unchecked else None
+        self._level_check = None
+        if self._live and self._spec and model and model.rest_class:
+            self._level_check = None if is_unit_known(unit, model.unit) else RestingLevel(model)
         if pipeline:
             if old and keeps_joint and (selection := old.selection):
                 pipeline.select(selection)

@@ -165,7 +165,8 @@ class Pipeline(Stateful):
     def resting_multiples(self) -> list[float]:
         """For the daemon: each channel's amplitude, as a multiple of what rest should have."""
         front_end, window = self.model.front_end, self._stream.ring.window
-        amplitude, resting = window.std(axis=1), front_end.resting_rms
+        amplitude, relaxed = window.std(axis=1), self.model.relaxed
+        resting = assumed_relaxed(front_end, self._rest) if relaxed is None else relaxed
         if front_end.envelope:
             amplitude += np.abs(window.mean(axis=1))
             resting = resting + np.abs(front_end.envelope.baseline)

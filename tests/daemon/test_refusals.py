@@ -90,7 +90,7 @@ def test_a_model_with_no_rest_runs_only_on_a_replay(desk, models, cli):
 
 def test_a_pretrained_model_sends_markers_but_drives_no_hand(desk, tmp_path):
     shutil.copy(ROOT / "models" / "fist.model", copy := tmp_path / "mine.model")
-    hand = f"{desk.absent_hand}?ignore=weak-fist"
+    hand = desk.absent_hand
     assert "another person's arm" in desk.refuse("--model", copy, "--output", hand)
     desk.run("--model", "fist")
 

@@ -34,9 +34,9 @@ def test_a_device_s_creep_is_counted(drift):
     assert chunk.crept_s == pytest.approx(30 * drift, rel=0.01)
 
 
-@pytest.mark.parametrize(("drift", "is_flushed", "left_s"), [(0.01, False, 0.3), (0.01, True, 0)])
-def test_a_new_connection_forgives_only_what_it_has_made_up_for(drift, is_flushed, left_s):
-    first, second = LslTiming(1000), LslTiming(1000)
+@pytest.mark.parametrize(("is_flushed", "left_s"), [(False, 0.3), (True, 0)])
+def test_a_new_connection_forgives_only_what_it_has_made_up_for(is_flushed, left_s):
+    first, second, drift = LslTiming(1000), LslTiming(1000), 0.01
     for taken_s in np.arange(3000) / 100:
         first.chunks(TEN, taken_s + STEPS, (1 + drift) * taken_s)
     second.go_on_from(first)
