@@ -127,7 +127,7 @@ def _demo_monitor(limit_s: float, port: int | None, has_model: bool) -> None:
     with ExitStack() as cleanup:
         requests = cleanup.enter_context(catch_signals(hangup_reloads=False))
         folder = _private_folder(cleanup)
-        os.environ["STREAMD_RUNTIME_DIR"] = str(folder)
+        os.environ["STREAMD_RUNTIME_DIR"] = os.environ["STREAMD_STATE_DIR"] = str(folder)
         models, wearer = ModelFolder(folder / "models"), Wearer(_MOVEMENTS)
         if has_model:
             _train(wearer, models.model("demo"))

@@ -28,6 +28,7 @@ from streamd.pipeline.snapshots import Snapshot
 from streamd.pipeline.status import PipelineStatus
 from streamd.pipeline.windows import WindowStream
 
+_RELAXED_OVER_REST = 1.5  # As training usually sets it.
 _DOUBLES = np.dtype(np.float64)
 _OK = State.OK  # An enum's members are slow to look up.
 
@@ -166,7 +167,7 @@ class Pipeline(Stateful):
         """For the daemon: each channel's amplitude, as a multiple of what rest should have."""
         front_end, window = self.model.front_end, self._stream.ring.window
         amplitude, relaxed = window.std(axis=1), self.model.relaxed
-        resting = assumed_relaxed(front_end, self._rest) if relaxed is None else relaxed
+        resting = front_end.resting_rms if relaxed is None else relaxed / _RELAXED_OVER_REST
         if front_end.envelope:
             amplitude += np.abs(window.mean(axis=1))
             resting = resting + np.abs(front_end.envelope.baseline)

@@ -107,7 +107,7 @@ class BrainflowSource:
             raise StreamdError(f"The {self.what} has no EMG channels; choose one that has.")
         offered = StreamSpec(float(about["sampling_rate"]), numbered_channels(len(emg_rows)))
         columns = choose_channels(
-            needed, offered, f"the {self.what}", split_names(options.channels)
+            needed, offered, f"the {self.what}", split_names(options.channels), self.live
         )
         names = tuple(offered.channels[column] for column in columns)
         self.spec = replace(offered, channels=names, unit=as_unit(options.unit, len(names)))

@@ -22,7 +22,7 @@ import numpy as np
 
 from streamd._support.device_profiles import load_profile
 from streamd._support.uris import UriQuery
-from streamd.core.channel_matching import match_channels
+from streamd.core.channel_matching import is_by_position, match_channels
 from streamd.core.errors import MismatchError, SourceError, StreamdError, reason
 from streamd.core.status import Battery
 from streamd.core.stream import Chunk, StreamSpec, find_channels, split_names
@@ -67,7 +67,7 @@ def from_uri(address: str, options: UriOptions, needed: StreamSpec | None) -> "P
             "the hub",
             "?channels=",
             names,
-            names_bind=not options.channels,
+            names_bind=not (options.channels or is_by_position(names)),
         )
     highest_hz = load_profile("biosignalsplux").max_rate_hz[len(columns) - 1]
     if not 0 < rate_hz <= highest_hz:

@@ -7,6 +7,7 @@ import pytest
 import streamd
 from streamd.emulators.wearer import Wearer
 from tests.daemon.test_engine import Bench
+from tests.support import armband
 
 MOVEMENTS = ("open", "close")
 
@@ -35,3 +36,15 @@ def test_another_scale_moves_nothing_and_is_named(model, gain, word):
     bench = play(model, gain)
     assert {message.label for _, message in bench.sent} == {"stop"}
     assert f"far {word} than in training" in bench.engine.problem
+
+
+@pytest.mark.parametrize(("gain", "moves"), [(1, True), (0.1, False), (10, False)])
+def test_an_envelope_is_judged_by_its_level(gain, moves):
+    trained, take = (
+        armband.as_envelope(own.select([0, 2, 4, 6]))
+        for own in (armband.routine(), armband.routine(1, seed=3))
+    )
+    model = streamd.train(trained, "wearable", signal="envelope")
+    bench = Bench(model, replace(take, samples=gain * take.samples, unit=None))
+    bench.play(0, len(take.samples) // 10 * 10)
+    assert bool(set(armband.MOVEMENTS) & set(bench.story())) == moves

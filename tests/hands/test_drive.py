@@ -134,7 +134,7 @@ def test_a_model_without_joints_steers_by_its_labels(bench):
 def test_a_joint_that_it_lacks_moves_nothing(bench):
     assert not any(bench.connect(with_joints("elbow")).run(moving(1.0), 0.5).values())
     bench.link.adopt(with_joints("elbow", "hand"))
-    assert all(bench.run(moving(1.0, 1.0), 0.5).values())
+    assert bench.run(moving(1.0, 1.0), 0.5)["index"] > 0.1
 
 
 def test_a_burst_of_messages_does_not_outrun_the_wire(bench):

@@ -68,7 +68,7 @@ def test_signal_and_actions_need_the_token_this_host_and_this_origin(client, cli
     for path, extra, body, allowed in (
         ("/api/frames", UPGRADE, None, 101),
         ("/api/library", {}, None, 200),
-        ("/api/actions", {}, hold, 400),  # There is no daemon.
+        ("/api/actions", {}, hold, 200),  # It waits for a daemon.
     ):
         for headers, status in (
             (client.key, allowed),
