@@ -28,6 +28,7 @@ from streamd.pipeline.snapshots import Snapshot
 from streamd.pipeline.status import PipelineStatus
 from streamd.pipeline.windows import WindowStream
 
+_RELAXED_OVER_REST = 1.5  # As training usually sets it.
 _DOUBLES = np.dtype(np.float64)
 _OK = State.OK  # An enum's members are slow to look up.
 
@@ -154,6 +155,28 @@ class Pipeline(Stateful):
             self._latch.under_way is not None and stream.pause_samples < self._max_pause_samples,
             getattr(self._decoder, "readout", None),
         )
+
+    @property
+    def selection(self) -> bytes | None:
+        """For the daemon: the joint and direction that direct control has switched to."""
+        return self._decoder.snapshot() if self.model.sites else None
+
+    def select(self, selection: bytes) -> None:
+        """For the daemon: return to a `selection`. Any movement ends, as after a fault."""
+        self._take_state(selection, None)
+
+    def resting_multiples(self) -> list[float]:
+        """For the daemon: each channel's amplitude, as a multiple of what rest should have."""
+        front_end, window = self.model.front_end, self._stream.ring.window
+        amplitude, relaxed = window.std(axis=1), self.model.relaxed
+        resting = front_end.resting_rms if relaxed is None else relaxed / _RELAXED_OVER_REST
+        if front_end.envelope:
+            amplitude += np.abs(window.mean(axis=1))
+            resting = resting + np.abs(front_end.envelope.baseline)
+        elif self._levels:
+            resting = resting * self._levels.resting
+        is_used = (resting > 0) & (self._stream.health.left_out == 0)
+        return list(amplitude[is_used] / resting[is_used])
 
     def push(self, samples: ArrayLike) -> list[Decision]:
         """Take in samples, and return the decisions that they complete.
