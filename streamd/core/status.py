@@ -98,3 +98,5 @@ class DaemonStatus(Struct, frozen=True):
     latency_ms: dict[str, float] | None
     """By percentile: p50, p95 and p99."""
     sinks: tuple[Sink, ...]
+    hand_movements: tuple[str, ...]
+    """The classes that its hands' profiles can perform, the usual ones first. None with no hand."""

@@ -13,6 +13,8 @@ from streamd.daemon.config import Config
 from streamd.model import Model
 from streamd.outputs import Background
 from streamd.outputs.flight_recorder import Recorder
+from streamd.outputs.hands.drive import HandOutput
+from streamd.outputs.hands.steering import movements_of
 from streamd.outputs.jsonl import JsonLines
 from streamd.outputs.lsl import ControlInfo, LslOutlets
 from streamd.outputs.lsl_signal import SignalOutlet
@@ -48,7 +50,12 @@ class Outputs:
         self.signal: SignalOutlet | None = None
         self.recorder: Recorder | None = None
         self._supervisors: list[Supervisor] = []
-        for output in _open_outputs(config, name, live):
+        outputs = _open_outputs(config, name, live)
+        self._hands = [output for output in outputs if isinstance(output, HandOutput)]
+        self.hand_movements = tuple(
+            dict.fromkeys(name for hand in self._hands for name in movements_of(hand.profile))
+        )
+        for output in outputs:
             # A hand gets the newest command alone, even from a replay.
             capacity = 1 if live or output.drives_hand else _QUEUED_IN_A_REPLAY
             supervisor = Supervisor(output, _output_spec(model), config.timeout_ms / 1000, capacity)

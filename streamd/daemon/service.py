@@ -280,6 +280,7 @@ class Daemon:
             counts=replace(engine.counts, reconnections=max(acquisition.connections - 1, 0)),
             latency_ms=status.latency_ms(engine),
             sinks=tuple(map(status.describe_sink, self._outputs.queues)),
+            hand_movements=self._outputs.hand_movements,
         )
 
     def _hold_engine(self, held: bool) -> None:

@@ -68,7 +68,9 @@ class StandInDaemon:
             "label": self.label,
             "connected": True,
             "counts": msgspec.to_builtins(Counts()),
-            **dict.fromkeys(("chosen", "channel_faults", "left_out", "sinks"), ()),
+            **dict.fromkeys(
+                ("chosen", "channel_faults", "left_out", "sinks", "hand_movements"), ()
+            ),
             **dict.fromkeys(("set_aside", "back_to", "device", "problem", "battery", "latency_ms")),
             **dict.fromkeys(("adaptation", "active_joint")),
         } | self.status_changes

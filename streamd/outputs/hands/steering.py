@@ -2,9 +2,15 @@
 
 from streamd.core.decision import Message, State
 from streamd.core.output_spec import OutputSpec
-from streamd.outputs.hands.profile import WHOLE_HAND
+from streamd.outputs.hands.profile import WHOLE_HAND, HandProfile
 
-_WAYS_OF_THE_HAND = {"close": 1, "open": -1}
+_WAYS_OF_THE_HAND = {"open": -1, "close": 1}
+
+
+def movements_of(profile: HandProfile) -> tuple[str, ...]:
+    """The classes that move a hand: `open`, `close`, its grips and joints, then single motors."""
+    named = [joint for joint in profile.joints if joint not in (WHOLE_HAND, *profile.names)]
+    return (*_WAYS_OF_THE_HAND, *named, *profile.names)
 
 
 class Steering:
