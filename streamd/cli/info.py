@@ -115,7 +115,7 @@ def model_fields(model: "Model") -> Fields:
         ("Spare", _describe_spare(model)),
         ("Adaptation", "while worn" if model.decoder.adapts else None),
         ("Delay", f"{model.delay_ms:.0f} ms"),
-        ("Fit", f"{training.accuracy:.1%} on its own training data; `evaluate` scores new takes"),
+        ("Fit", _describe_fit(model)),
         ("Held out", _describe_held_out(model)),
         ("Hash", model.digest[:12]),
         ("Adapted from", training.adapted_from and training.adapted_from[:12]),
@@ -125,7 +125,7 @@ def model_fields(model: "Model") -> Fields:
 def held_out_accuracy(model: "Model") -> float | None:
     """Where training cross-validated on whole takes of its own."""
     accuracy = model.decoder.description(model.front_end).held_out_accuracy
-    return None if model.training.adapted_from else accuracy
+    return None if model.training.adapted_from or model.training.accuracy is None else accuracy
 
 
 def _whole_recipe(model: "Model") -> dict[str, Any]:
@@ -154,6 +154,12 @@ def _describe_spare(model: "Model") -> str:
         return "none, so any bad channel means stop"
     which = "any single channel" if spare == model.channels else f"channel {' or '.join(spare)}"
     return f"decoding goes on if {which} is bad"
+
+
+def _describe_fit(model: "Model") -> str:
+    if (accuracy := model.training.accuracy) is None:
+        return "not measured since it was tuned or adapted; `evaluate` scores new takes"
+    return f"{accuracy:.1%} on its own training data; `evaluate` scores new takes"
 
 
 def _describe_part(part: dict[str, Any]) -> str:

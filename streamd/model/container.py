@@ -5,6 +5,7 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
+from streamd._support.sizes import is_modest_json
 from streamd.core.errors import StreamdError
 from streamd.core.limits import MAX_MODEL_BYTES
 
@@ -29,10 +30,10 @@ def pack(body: bytes) -> bytes:
     body += b"\n"
     checksum = hashlib.sha256(body).hexdigest().encode()
     content = b"%s%d\nsha256 %s\n%s" % (MAGIC, NEWEST_FORMAT, checksum, body)
-    if len(content) > MAX_MODEL_BYTES:
+    if len(content) > MAX_MODEL_BYTES or not is_modest_json(body):
         raise StreamdError(
             f"The model is larger than the {MAX_MODEL_BYTES // 2**20} MB that a model file may "
-            "have; train with fewer features or a smaller classifier."
+            "have, or has too many parts; train with fewer features or a smaller classifier."
         )
     return content
 
@@ -50,7 +51,8 @@ def unpack(content: bytes, name: str) -> tuple[int, bytes]:
             f"{name} is in model format {int(head[1])}, but this streamd reads formats up to "
             f"{NEWEST_FORMAT}; upgrade streamd."
         )
-    checksum, _, body = content[head.end() :].partition(b"\n")
+    end = content.find(b"\n", head.end())
+    checksum, body = content[head.end() : max(end, 0)], content[end + 1 :]
     if int(head[1]) < 1 or checksum != b"sha256 " + hashlib.sha256(body).hexdigest().encode():
         raise StreamdError(
             f"{name} has been cut short or altered, since its checksum does not match; "

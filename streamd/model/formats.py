@@ -6,8 +6,9 @@ import msgspec
 from msgspec import Meta
 from msgspec.structs import asdict
 
+from streamd._support.sizes import is_modest_json
 from streamd.core.arrays import Floats
-from streamd.core.records import Record
+from streamd.core.records import Record, require
 from streamd.core.serialisation import decode_custom, from_stored, to_stored
 from streamd.core.units import Scale
 from streamd.feature_extraction.front_end import FrontEnd
@@ -29,8 +30,8 @@ class Training(Record, frozen=True):
     feature_means: Floats
     """Each class's mean row of features (classes, width), before any stage."""
     feature_variances: Floats
-    accuracy: float
-    """On the training rows themselves, so an upper bound."""
+    accuracy: float | None
+    """On the training rows themselves, so an upper bound. None once the decoder has changed."""
     examples: Floats | None = None
     """Rows of each class in the order of time (classes, rows, width), for recalibration."""
     adapted_from: str | None = None
@@ -70,5 +71,6 @@ def encode(contents: Contents) -> bytes:
 
 def decode(version: int, body: bytes) -> Contents:
     """Raises ValueError, or UnknownPartError."""
+    require(is_modest_json(body), "it holds far more values than any model")
     stored = from_stored(migrated(version, msgspec.json.decode(body, type=dict)), _Stored)
     return Contents(**asdict(stored) | {"decoder": decode_custom(DecoderSpec, stored.decoder)})

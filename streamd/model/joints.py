@@ -20,6 +20,8 @@ class Joint(NamedTuple):
 
 
 def parse_joints(declarations: Sequence[str]) -> list[Joint]:
+    if (count := len(declarations)) > limits.MAX_JOINTS:
+        raise StreamdError(f"There are {count} joints; give at most {limits.MAX_JOINTS}.")
     joints: list[Joint] = []
     for text in declarations:
         name, _, ways = text.partition("=")
@@ -32,9 +34,13 @@ def parse_joints(declarations: Sequence[str]) -> list[Joint]:
             )
         if joint.name.casefold() in (earlier.name.casefold() for earlier in joints):
             raise StreamdError(f"The joint {joint.name!r} is given twice; give it once.")
+        for earlier in joints:
+            if shared := distinct & {movement.casefold() for movement in earlier.movements}:
+                raise StreamdError(
+                    f"The movement {min(shared)!r} drives both {earlier.name} and {joint.name}; "
+                    f"give each joint its own, and call a class that moves two a{AT_ONCE}b."
+                )
         joints.append(joint)
-    if len(joints) > limits.MAX_JOINTS:
-        raise StreamdError(f"There are {len(joints)} joints; give at most {limits.MAX_JOINTS}.")
     return joints
 
 

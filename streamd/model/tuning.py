@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from streamd.core.errors import StreamdError
 from streamd.core.readout import Thresholds
+from streamd.core.serialisation import to_stored
 from streamd.model.decoder import DecoderSpec
 from streamd.model.formats import MAX_SPEED_FACTOR, MIN_SPEED_FACTOR, Tuning
 from streamd.model.model import Model
@@ -52,6 +53,8 @@ def with_thresholds(model: Model, thresholds: Sequence[Thresholds]) -> Model:
 
 def with_decoder(model: Model, decoder: DecoderSpec, **others: object) -> Model:
     """Another model, with snapshots of its own, which keeps this one's tuned speeds."""
+    if "training" not in others and to_stored(decoder) != to_stored(model.decoder):
+        others["training"] = replace(model.training, accuracy=None)
     other = replace(model, decoder=decoder, tuning=None, **others)
     return with_speed_factors(other, speed_factors(model)) if model.tuning else other
 

@@ -10,6 +10,7 @@ from contextlib import suppress
 import msgspec
 from msgspec.structs import replace
 
+from streamd._support.sizes import require_modest_msgpack
 from streamd.core.errors import StreamdError, reason
 from streamd.model.model import Model
 from streamd.model.tuning import with_decoder
@@ -46,6 +47,9 @@ def decode(content: bytes, model: Model) -> Snapshot:
         if checksum != _checksum(body):
             raise ValueError("its checksum is wrong")
         snapshot = msgspec.msgpack.decode(body, type=Snapshot)
+        require_modest_msgpack(snapshot.stream or b"")
+        if model.decoder.is_trusted:  # A plug-in's bytes may be anything.
+            require_modest_msgpack(snapshot.decoder)
         if int(head[1]) == 1 and snapshot.stream:
             snapshot = replace(snapshot, stream=_stream_from_1(snapshot.stream, snapshot.decoder))
     except (ValueError, TypeError, RecursionError) as error:
@@ -63,6 +67,7 @@ def _stream_from_1(stream: bytes, decoder: bytes) -> bytes:
     state = msgspec.msgpack.decode(stream, type=dict)
     state["_gate"] = state.pop("_guard", None)
     with suppress(ValueError):  # A plug-in's bytes may be anything.
+        require_modest_msgpack(decoder)
         match msgspec.msgpack.decode(decoder):
             case {"moment": {"course": course}, "drift": _}:
                 state["_policy"] = {"course": course}

@@ -20,6 +20,7 @@ import msgspec
 import numpy as np
 
 from streamd._support.files import require_file
+from streamd._support.sizes import require_modest_msgpack
 from streamd.core.arrays import Samples
 from streamd.core.errors import StreamdError
 from streamd.core.units import Scale, Unit
@@ -98,6 +99,7 @@ class _Kind(msgspec.Struct):
     kind: str
 
 
+_SMALL_ENTRY_BYTES = 2**16
 AnyEntry = Header | RawSamples | Loss | Swap | State | Sent
 _KINDS = {entry.__struct_config__.tag for entry in get_args(AnyEntry)}
 _decode_kind = msgspec.msgpack.Decoder(_Kind).decode
@@ -146,6 +148,8 @@ def _stored_entries(path: Path) -> Iterator[AnyEntry]:
                 return
             # Later releases may add kinds of entry that say nothing about the samples.
             if _decode_kind(body).kind in _KINDS:
+                if length > _SMALL_ENTRY_BYTES:
+                    require_modest_msgpack(body)
                 yield _decode(body)
 
 
