@@ -72,9 +72,11 @@ def add_model_flags(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--signal",
         choices=("raw", "envelope"),
-        help="envelope, if the electrodes rectify and smooth by themselves (default: raw)",
+        help="envelope, if the electrodes rectify and smooth by themselves (default: as it looks)",
     )
-    parser.add_argument("--rest-class", metavar="NAME", help="if it is not called rest")
+    parser.add_argument(
+        "--rest-class", metavar="NAME", help="or none (default: rest, or as the signal shows)"
+    )
     parser.add_argument(
         "--layout",
         choices=("ring", "any"),

@@ -62,9 +62,11 @@ def read_recording(path: str, options: Namespace) -> "Recording":
         meter.clear()
 
 
-def read_takes(options: Namespace, needed: "StreamSpec | None" = None) -> list["Recording"]:
+def read_takes(
+    options: Namespace, needed: "StreamSpec | None" = None, whole: bool = False
+) -> list["Recording"]:
     """The command's files. Any `--channels` are in the order of the model, or of the first file."""
-    takes = read_files(options)[0]
+    takes = read_files(options, whole)[0]
     if not options.channels:
         return takes
     return [for_model(take, needed or takes[0].spec, options) for take in takes]
@@ -83,7 +85,7 @@ def read_unlabelled(path: str, needed: "StreamSpec", options: Namespace) -> "Rec
     return for_model(recording, needed, options) if options.channels else recording
 
 
-def read_files(options: Namespace) -> tuple[list["Recording"], list[str]]:
+def read_files(options: Namespace, whole: bool = False) -> tuple[list["Recording"], list[str]]:
     """The command's files and those in its folders, and a sentence on any that were left out."""
     from streamd.recordings.folders import is_folder_of_files, read_each
 
@@ -91,7 +93,10 @@ def read_files(options: Namespace) -> tuple[list["Recording"], list[str]]:
     for name in options.files:
         if is_folder_of_files(Path(name)):
             found, problems = read_each(
-                Path(name), options.label_pattern, lambda path: read_recording(str(path), options)
+                Path(name),
+                options.label_pattern,
+                lambda path: read_recording(str(path), options),
+                whole,
             )
             takes += found
             left_out += problems

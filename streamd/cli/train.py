@@ -1,31 +1,30 @@
 """`streamd train` and `streamd recalibrate`."""
 
-import logging
 import tomllib
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamd.cli.arguments import Commands, add_command, add_json, add_model_flags
 from streamd.cli.printing import print_fields, print_json
 from streamd.cli.reading import add_reading, read_takes, read_unlabelled
-from streamd.core.errors import StreamdError
 
 if TYPE_CHECKING:
+    from streamd.core.findings import Findings
     from streamd.model import Model
 
 _SLOW_DELAY_MS = 300
 _POOR_ACCURACY = 0.8
 _NOTABLE_LOSS = 0.05
 
-_log = logging.getLogger(__name__)
-
 
 def add_commands(commands: Commands) -> None:
     parser = add_command(commands, "train", train)
     parser.add_argument("files", nargs="+", metavar="FILE", help="labelled recordings, or folders")
     parser.add_argument("-o", "--output", required=True, metavar="MODEL", help="the file to write")
+    parser.add_argument(
+        "--force", action="store_true", help="replace even a calibrated, tuned or read-only model"
+    )
     parser.add_argument(
         "--recipe",
         default="standard",
@@ -69,54 +68,74 @@ def recipe_settings(options: Namespace) -> dict[str, object]:
 
 def train(options: Namespace) -> None:
     """Fit a model to labelled recordings."""
-    from streamd import training
-    from streamd.cli.info import held_out_accuracy, model_fields
+    from streamd.cli.info import model_fields
+    from streamd.cli.model_output import check_output
+    from streamd.core.findings import logged_findings
+    from streamd.training.fitting import train_noting
 
-    _check_output(Path(options.output))
-    takes = read_takes(options)
+    check_output(Path(options.output), options.force)
+    takes = read_takes(options, whole=True)
     ignored = [read_unlabelled(path, takes[0].spec, options) for path in options.ignore]
-    model = training.train(
-        (takes.pop(0) for _ in range(len(takes))),  # Training can then let long ones go.
-        options.recipe,
-        settings=recipe_settings(options),
-        rest_class=options.rest_class,
-        layout=options.layout,
-        ignore=ignored,
-    )
+    with logged_findings() as findings:
+        model = train_noting(
+            findings,
+            (takes.pop(0) for _ in range(len(takes))),  # Training can then let long ones go.
+            options.recipe,
+            recipe_settings(options),
+            options.rest_class,
+            ignored,
+            layout=options.layout,
+        )
     model.save(options.output)
+    print(_verdict(model, findings), end="\n\n")
     print_fields([("Saved", options.output), *model_fields(model)])
+
+
+def _verdict(model: "Model", findings: "Findings") -> str:
+    from streamd.cli.info import held_out_accuracy
+
+    if model.rest_class is None:
+        return "Not for a hand: the model has no rest, so it serves only for recordings."
     if (held_out := held_out_accuracy(model)) is not None and held_out < _POOR_ACCURACY:
-        _log.warning(
-            "At %.0f%% on held-out signal the hand would often move wrongly; see which movements "
-            "get confused with `streamd evaluate --cross-validate`.",
-            100 * held_out,
+        return (
+            f"Not fit for use: at {held_out:.0%} on held-out signal the hand would often move "
+            "wrongly; see which movements get confused with `streamd evaluate --cross-validate`."
         )
+    if findings.bad_channels or findings.warnings:
+        return "Doubtful: settle the warnings before the model drives a hand."
     if model.delay_ms > _SLOW_DELAY_MS:
-        _log.warning(
-            "A delay of %.0f ms feels slow, since wearers do best at 100 to 125 ms; for control, "
-            "use --recipe wearable.",
-            model.delay_ms,
+        return (
+            f"Slow for a hand: the delay is {model.delay_ms:.0f} ms, and wearers do best at 100 to "
+            "125 ms; for control, use --recipe wearable."
         )
+    return "Ready to try: training found nothing against this model."
 
 
 def recalibrate(options: Namespace) -> None:
     """Adapt a model to one short new repetition of each class."""
+    from streamd.cli.model_output import check_output
     from streamd.core.findings import logged_findings
     from streamd.model import load_model
     from streamd.recalibration.update import recalibrate_and_score
 
     model, output = load_model(options.model), Path(options.output)
-    _check_output(output)
-    if output.is_file() and output.stat().st_size:
-        _check_replaceable(output, model)
+    check_output(output, original=model)
     with logged_findings() as findings:
-        result = recalibrate_and_score(model, read_takes(options, model.spec), findings)
+        result = recalibrate_and_score(model, read_takes(options, model.spec, whole=True), findings)
     result.model.save(output)
+    verdict = _verdict(result.model, findings)
     if result.after < max(result.before - _NOTABLE_LOSS, _POOR_ACCURACY):
-        _log.warning("The adapted model does poorly; record longer repetitions, or train anew.")
+        verdict = (
+            "Not fit for use: the adapted model does poorly; record longer repetitions, or "
+            "train anew."
+        )
+    if result.mix_up:
+        verdict = "Not fit for use: the movements seem to be exchanged; record them again."
     if options.json:
-        print_json({"before": result.before, "after": result.after, "turn": result.turn})
+        figures = {"before": result.before, "after": result.after, "turn": result.turn}
+        print_json({"verdict": verdict} | figures)
         return
+    print(verdict, end="\n\n")
     turn = f"the pattern has moved by {result.turn:+} of {len(model.channels)} electrodes"
     print_fields(
         [
@@ -126,25 +145,6 @@ def recalibrate(options: Namespace) -> None:
             ("Turn", turn if result.turn else None),
         ]
     )
-
-
-def _check_output(path: Path) -> None:
-    """A slip such as `-o take*.npz` must not cost a recording."""
-    from streamd.model.container import is_model_file
-
-    if path.is_file() and path.stat().st_size and not is_model_file(path):
-        raise StreamdError(f"{path} exists and is not a model; choose another name with -o.")
-
-
-def _check_replaceable(path: Path, old: "Model") -> None:
-    """Only another try at the same recalibration may go, since any other model is a way back."""
-    from streamd.model import load_model
-
-    with suppress(StreamdError):
-        if load_model(path.absolute()).training.adapted_from == old.digest:
-            return
-    which = "the old" if path.read_bytes() == old.content else "another"
-    raise StreamdError(f"{path} is {which} model, which is kept; choose another name with -o.")
 
 
 def _setting(text: str) -> tuple[str, object]:

@@ -16,10 +16,15 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     """Whatever else speaks against the model."""
     remarks: list[str] = field(default_factory=list)
+    """What training has settled by itself."""
 
     def warn(self, sentence: str) -> None:
         if sentence not in self.warnings:
             self.warnings.append(sentence)
+
+    def remark(self, sentence: str) -> None:
+        if sentence not in self.remarks:
+            self.remarks.append(sentence)
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from streamd.recipes.recipe import Recipe
 from streamd.recordings import Recording
 from streamd.recordings.subjects import classes_in, is_from, subjects_of, suspect_several_people
 from streamd.training.channel_check import check_channels
-from streamd.training.fitting import find_rest
+from streamd.training.fitting import common_rest
 from streamd.training.takes import (
     Takes,
     TakeSet,
@@ -66,7 +66,7 @@ def compare(
         folds: How many. By default there is one for each session or subject, and up to four of
             repetitions or takes.
         settings: Changes to every recipe by dotted key, as in `{"window_ms": 200}`.
-        rest_class: The class that means "do not move", if it is not called `rest`.
+        rest_class: The class that means "do not move", if the signal does not show it.
         layout: `"ring"` or `"any"` for every recipe, as for `train`.
         jobs: How many processes train at once, or -1 for one on each core. Other processes know
             installed plug-ins, but not those defined in a script.
@@ -92,8 +92,8 @@ def compare(
     is_raw = any(plan.signal == "raw" for plan in plans.values())
     design = _design(as_recordings(recordings), str(by), count, is_raw)
     with logged_findings() as findings:
-        takes = [take for shared in design.splits for take in shared.takes.recordings]
-        find_rest(classes_in(takes), rest_class, findings)
+        take_sets = [shared.takes for shared in design.splits]
+        rest_class = common_rest(next(iter(plans.values())), take_sets, rest_class, findings)
     for note in design.notes:
         _log.warning("%s", note)
     outcomes = run_folds(design.splits, plans, rest_class, int(jobs), scheduler, progress)

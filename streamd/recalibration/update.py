@@ -89,7 +89,7 @@ def recalibrate_and_score(
     """What it notices on the way is added to `findings`."""
     plan = load_recipe(require_model(model, "Recalibration").training.recipe, classifier=classifier)
     plan.decoder.require_updatable(model)
-    takes = TakeSet.of(as_recordings(recordings), findings, model)
+    takes = TakeSet.of(as_recordings(recordings, whole=True), findings, model)
     _check_classes(model, takes)
     data = _healthy_data(model, plan, takes, findings)
     update = plan.decoder.update(model, data)

@@ -65,19 +65,32 @@ def is_folder_of_files(path: Path) -> bool:
 
 
 def read_each(
-    folder: Path, label_pattern: str | None, read_one: Callable[[Path], Recording]
+    folder: Path,
+    label_pattern: str | None,
+    read_one: Callable[[Path], Recording],
+    whole: bool = False,
 ) -> tuple[list[Recording], list[str]]:
-    """The recordings, and sentences on what was left out, which are logged too."""
+    """The recordings, and sentences on what was left out, which are logged too.
+
+    With `whole`, a file that cannot be read is an error.
+    """
     paths, problems = _choose(folder, None if label_pattern is None else PathPattern(label_pattern))
-    recordings, errors = [], []
+    recordings, errors, failed = [], [], []
     for path in paths:
         try:
             recordings.append(read_one(path))
         except StreamdError as error:
             errors.append(error)
+            failed.append(path)
             problems.append(f"{path.relative_to(folder)} is left out. {error}")
     if not recordings:
         raise errors[0]
+    if whole and errors:
+        raise StreamdError(
+            f"Of the {len(paths)} files in {folder}, {len(errors)} cannot be read, such as "
+            f"{failed[0].relative_to(folder)}; mend or move them, or name the files to use. "
+            f"{errors[0]}"
+        )
     for problem in problems:
         _log.warning("%s", problem)
     return recordings, problems

@@ -1,6 +1,8 @@
 """From takes and a recipe to a model."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 
 from msgspec.structs import replace
 
@@ -8,20 +10,26 @@ from streamd.core.errors import StreamdError
 from streamd.core.findings import Findings, logged_findings
 from streamd.core.output_spec import OutputSpec
 from streamd.feature_extraction.front_end import FrontEnd
-from streamd.model.joints import parse_joints, with_joints
+from streamd.model.joints import movements_in, parse_joints, with_joints
 from streamd.model.model import Model
 from streamd.recipes.loading import RecipeLike, load_recipe, recipe_name
 from streamd.recipes.recipe import Recipe
 from streamd.recordings import Recording
-from streamd.training.channel_check import check_channels
+from streamd.training.channel_check import check_channels, require_live_channels
 from streamd.training.dataset import as_dataset, training_record, usable_rows
 from streamd.training.excerpts import excerpts, total_seconds
 from streamd.training.feature_rows import extract
+from streamd.training.front_end.envelopes import looks_like_envelope
 from streamd.training.front_end.preparation import length_advice, prepare, span_samples
 from streamd.training.front_end.relaxed import fit_relaxed
+from streamd.training.rest_detection import find_rest, named_rest
 from streamd.training.takes import Takes, TakeSet, as_recordings, check_classes
 from streamd.training.targets import for_training, with_target_joints
 
+_NO_REST_FOUND = (
+    "No class looks like rest, so the model cannot drive a hand; record rest too, or name its "
+    "class with --rest-class."
+)
 _MIN_IGNORED_WINDOWS = 8
 _PIECE_S, _SPANS_A_PIECE = 30.0, 10  # The start of each piece gives no decision.
 
@@ -45,7 +53,8 @@ def train(
             and rate, and are joined by class name.
         recipe: A built-in recipe's name, a TOML file, or a mapping with the keys of such a file.
         settings: Changes to the recipe by dotted key, as in `{"context.before": 3}`.
-        rest_class: The class that means "do not move", if it is not called `rest`.
+        rest_class: The class that means "do not move", or `"none"`. By default it is the one called
+            `rest`, or else is found from the signal.
         layout: `"ring"` if the channels go round the arm in order and may get turned, or `"any"`.
         classifier: Takes the place of the recipe's. It is the kind of a built-in one, the path of
             an `.onnx` file, or any scikit-learn classifier that ONNX can hold. A copy of that is
@@ -54,16 +63,70 @@ def train(
             not used.
         joints: The classes that drive each joint, as in `["wrist=flexion,extension",
             "hand=close"]`. They take the place of the recipe's.
-        signal: `"envelope"` if the electrodes rectify and smooth by themselves, or `"raw"`.
+        signal: `"envelope"` if the electrodes rectify and smooth by themselves, or `"raw"`. By
+            default the signal shows which.
     """
-    plan = load_recipe(
-        recipe, settings, layout=layout, classifier=classifier, joints=joints, signal=signal
-    )
+    choices = {"layout": layout, "classifier": classifier, "joints": joints, "signal": signal}
     with logged_findings() as findings:
-        takes = within_limit(plan, for_training(plan, as_recordings(recordings)), findings)
-        take_set = TakeSet.to_train_on(takes, findings, ignore)
-        del takes  # Their samples have been copied.
-        return fit(plan, recipe_name(recipe), take_set, rest_class, findings)
+        return train_noting(findings, recordings, recipe, settings, rest_class, ignore, **choices)
+
+
+def train_noting(
+    findings: Findings,
+    recordings: Takes,
+    recipe: RecipeLike,
+    settings: Mapping[str, object] | None,
+    rest_class: str | None,
+    ignore: Takes,
+    **choices: object,
+) -> Model:
+    """As `train`, which logs the findings."""
+    plan = load_recipe(recipe, settings, **choices)
+    takes = within_limit(plan, for_training(plan, as_recordings(recordings, whole=True)), findings)
+    take_set = TakeSet.to_train_on(takes, findings, ignore)
+    del takes  # Their samples have been copied.
+    is_stated = choices.get("signal") or "signal" in map(str.lower, settings or ())
+    if not is_stated and is_unexpected_envelope(plan, take_set, findings):
+        plan = load_recipe(recipe, settings, **choices | {"signal": "envelope"})
+    require_live_channels(take_set, plan.signal == "raw")
+    if rest_class is None:
+        rest_class = settle_rest(plan, take_set, findings)
+    return fit(plan, recipe_name(recipe), take_set, rest_class, findings)
+
+
+def is_unexpected_envelope(plan: Recipe, takes: TakeSet, findings: Findings) -> bool:
+    signals = takes.signals
+    if plan.signal != "raw" or not signals or not looks_like_envelope(signals, takes.spec.rate_hz):
+        return False
+    findings.remark("The signal is an envelope and not raw EMG, so it is trained as one.")
+    return True
+
+
+def settle_rest(plan: Recipe, takes: TakeSet, findings: Findings) -> str | None:
+    """For takes whose rest class nobody has named."""
+    driving = {way.casefold() for joint in parse_joints(plan.joints) for way in joint.movements}
+    movements = {name.casefold() for name in takes.classes if movements_in(name) & driving}
+    is_envelope = plan.signal == "envelope"
+    return named_rest(takes.classes, None) or find_rest(takes, is_envelope, movements, findings)
+
+
+def common_rest(
+    plan: Recipe, subjects: Sequence[TakeSet], named: str | None, findings: Findings
+) -> str | None:
+    """The `rest_class` for every subject's `fit`: the one named, or that of most of them."""
+    classes = list(dict.fromkeys(name for takes in subjects for name in takes.classes))
+    if named_rest(classes, named) or named is not None:
+        return named
+    votes: Counter[str | None] = Counter()
+    for takes in subjects:
+        with suppress(StreamdError):
+            votes[settle_rest(plan, takes, Findings())] += 1
+    rest = max(votes, key=votes.__getitem__, default=None)
+    if rest and all(rest in takes.classes for takes in subjects):
+        findings.remark(f"By its signal, {rest!r} is rest.")
+        return rest
+    findings.warn(_NO_REST_FOUND)
+    return None
 
 
 def within_limit(plan: Recipe, takes: list[Recording], findings: Findings) -> list[Recording]:
@@ -72,7 +135,7 @@ def within_limit(plan: Recipe, takes: list[Recording], findings: Findings) -> li
         return takes
     span_s = span_samples(plan.in_samples(takes[0].rate)) / takes[0].rate
     pieces = excerpts(takes, limit_s, max(_PIECE_S, _SPANS_A_PIECE * span_s))
-    findings.warn(
+    findings.remark(
         f"Of {total_s / 60:.0f} minutes of signal, the model is fitted to "
         f"{total_seconds(pieces) / 60:.0f}, in pieces from all over them; to use more, at a cost "
         "in memory, train with --set max_minutes=N."
@@ -84,7 +147,10 @@ def fit(
     plan: Recipe, name: str, takes: TakeSet, rest_class: str | None, findings: Findings
 ) -> Model:
     """What it notices on the way is added to `findings`."""
-    rest = find_rest(takes.classes, rest_class, findings)
+    rest_name = named_rest(takes.classes, rest_class)
+    rest = None if rest_name is None else takes.classes.index(rest_name)
+    if rest is None and rest_class is None:
+        findings.warn(_NO_REST_FOUND)
     if takes.ignored and rest is None:
         raise StreamdError(
             "Ignored activity counts as rest, so the model needs a rest class; record rest too."
@@ -126,18 +192,3 @@ def _outputs(plan: Recipe, takes: TakeSet, rest: int | None, front_end: FrontEnd
     if plan.decoder.target_dead_band is None:
         return with_joints(outputs, plan.joints)
     return with_target_joints(outputs, plan, takes.recordings[0])
-
-
-def find_rest(classes: tuple[str, ...], named: str | None, findings: Findings) -> int | None:
-    folded = [name.casefold() for name in classes]
-    if (wanted := ("rest" if named is None else str(named) or "rest").casefold()) in folded:
-        return folded.index(wanted)
-    if named is not None:
-        raise StreamdError(
-            f"There is no class {named!r}; give --rest-class one of {', '.join(classes)}."
-        )
-    findings.warn(
-        "No class is called 'rest', so every decision will command a movement; "
-        "record rest too, or name its class with --rest-class."
-    )
-    return None

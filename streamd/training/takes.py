@@ -18,9 +18,9 @@ from streamd.core.findings import Findings
 from streamd.core.stream import StreamSpec, describe_channels
 from streamd.core.units import Unit, conversion
 from streamd.model.model import Model, is_class_name
-from streamd.recordings import UNLABELLED, Recording, read, read_folder
+from streamd.recordings import UNLABELLED, Recording, read
 from streamd.recordings.columns.spares import with_needed_columns
-from streamd.recordings.folders import is_folder_of_files
+from streamd.recordings.folders import is_folder_of_files, read_each
 from streamd.recordings.labels import distinct, relabelled
 from streamd.recordings.subjects import subjects_of, suspect_several_people
 
@@ -93,11 +93,11 @@ def as_ignored(given: Takes) -> list[Recording]:
     """The recordings without their labels. There may be none."""
     if isinstance(given, list | tuple) and not given:
         return []
-    return [relabelled(take, ()) for take in as_recordings(given)]
+    return [relabelled(take, ()) for take in as_recordings(given, whole=True)]
 
 
-def as_recordings(takes: Takes) -> list[Recording]:
-    """A folder stands for every recording in it."""
+def as_recordings(takes: Takes, whole: bool = False) -> list[Recording]:
+    """A folder stands for every recording in it. With `whole`, each must be readable."""
     is_one = isinstance(takes, Recording | str) or not isinstance(takes, Iterable)
     is_signal = isinstance(takes, np.ndarray) and takes.dtype.kind not in "OU"
     many: Any = [takes] if is_one or is_signal or getattr(takes, "ndim", 1) == 0 else takes
@@ -107,7 +107,8 @@ def as_recordings(takes: Takes) -> list[Recording]:
             recordings.append(take)
         elif isinstance(take, str) or hasattr(take, "__fspath__"):
             path = as_path(take, "a recording")
-            recordings += read_folder(path) if is_folder_of_files(path) else [read(path)]
+            is_folder = is_folder_of_files(path)
+            recordings += read_each(path, None, read, whole)[0] if is_folder else [read(path)]
         else:
             raise StreamdError(
                 f"A take cannot be a {type(take).__name__}; give a Recording or a file's path."

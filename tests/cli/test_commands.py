@@ -29,10 +29,10 @@ def folder(tmp_path, monkeypatch, cli):
 
 
 def test_train_info_evaluate(folder, cli):
-    status, output, log = cli(
+    status, output, _ = cli(
         "train", "two.npz", "-o", "m.model", "--channels", 2, "--set", "log=false"
     )
-    assert (status, "875 ms" in output, "feels slow" in log) == (0, True, True)
+    assert (status, "875 ms" in output, output.startswith("Slow")) == (0, True, True)
     facts = json.loads(cli("info", "m.model", "--json")[1])
     assert (facts["channels"], facts["recipe"]["log"], facts["takes"]) == (
         ["2"],

@@ -51,6 +51,7 @@ def test_the_positions_of_some_rows_are_those_among_all(gaps):
 
 
 def test_a_model_is_fitted_to_no_more_than_its_recipe_allows(caplog, take):
+    caplog.set_level("INFO", "streamd")
     long = synthesize(182, channel_count=2)
     model = streamd.train(long, settings={"max_minutes": 1})
     assert "Of 3 minutes of signal, the model is fitted to" in caplog.text

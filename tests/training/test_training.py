@@ -130,8 +130,7 @@ def test_the_rest_class(take, caplog):
 
     assert (rest_of("REST"), rest_of("idle", rest_class="Idle")) == ("REST", "idle")
     assert not caplog.text
-    assert rest_of("idle") is None
-    assert "No class is called 'rest'" in caplog.text
+    assert (rest_of("idle"), rest_of("idle", rest_class="none")) == ("idle", None)
     with pytest.raises(StreamdError, match="--rest-class"):
         rest_of("idle", rest_class="relax")
 
@@ -162,8 +161,10 @@ def test_unusable_takes_are_refused(take, change, phrase):
         streamd.train(change(take))
 
 
-def test_a_flat_channel_is_warned_of(take, caplog):
-    streamd.train(replace(take, samples=take.samples * [1, 0]))
+def test_a_channel_that_is_flat_in_part_is_warned_of(take, caplog):
+    samples = take.samples.copy()
+    samples[: len(samples) // 2, 1] = 0
+    streamd.train(replace(take, samples=samples))
     assert "Channel 2 is flat" in caplog.text
 
 

@@ -33,7 +33,7 @@ def _sections(part: Filter, rate_hz: float, findings: Findings) -> Floats:
 @_sections.register
 def _bandpass(part: Bandpass, rate_hz: float, findings: Findings) -> Floats:
     if part.high_hz >= rate_hz / 2:
-        findings.warn(
+        findings.remark(
             f"The band edge at {part.high_hz:g} Hz is not below half the rate of {rate_hz:g} Hz; "
             "using a high-pass alone."
         )
@@ -47,7 +47,7 @@ def _highpass(part: Highpass, rate_hz: float, findings: Findings) -> Floats:
     edge_hz = part.low_hz
     if edge_hz >= rate_hz / 2:
         edge_hz = FALLBACK_SHARE * rate_hz
-        findings.warn(
+        findings.remark(
             f"The band edge at {part.low_hz:g} Hz is not below half the rate of {rate_hz:g} Hz; "
             f"using {edge_hz:g} Hz."
         )
@@ -63,7 +63,7 @@ def _notch(part: Notch, rate_hz: float, findings: Findings) -> Floats:
     wanted = [mains_hz * n for n in range(1, harmonics + 1)]
     kept = [hz for hz in wanted if hz < rate_hz / 2]
     if len(kept) < len(wanted):
-        findings.warn(
+        findings.remark(
             f"Leaving out the notches from {wanted[len(kept)]:g} Hz up, which are not below half "
             f"the rate of {rate_hz:g} Hz."
         )
@@ -75,7 +75,7 @@ def _notch(part: Notch, rate_hz: float, findings: Findings) -> Floats:
 def _bandstop(part: Bandstop, rate_hz: float, findings: Findings) -> Floats:
     band = (part.centre_hz - part.width_hz / 2, part.centre_hz + part.width_hz / 2)
     if band[1] >= rate_hz / 2:
-        findings.warn(
+        findings.remark(
             f"Leaving out the band-stop up to {band[1]:g} Hz, which is not below half the rate of "
             f"{rate_hz:g} Hz."
         )
@@ -113,7 +113,7 @@ def settle_mains(
 
 
 def _assume_50(findings: Findings) -> int:
-    findings.remarks.append(
+    findings.remark(
         "No mains hum stands out, so the notch is at 50 Hz; "
         "for a 60 Hz supply, train with --set filters.notch.mains_hz=60."
     )
