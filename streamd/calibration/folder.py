@@ -36,6 +36,10 @@ class _Progress(Document, frozen=True):
     parent_name: str | None = None
     parent_hash: str | None = None
     """The original in the folder has another, if it has learnt something while it was worn."""
+    movements_before: tuple[str, ...] = ()
+    """Those of the model that was running when it began."""
+    failure: str | None = None
+    """Why no model can be trained on these takes."""
 
 
 class TakeFolder:
@@ -45,7 +49,7 @@ class TakeFolder:
         self.path, self._progress = path, _Progress.load(path / _PROGRESS)
         self.plan, self.wearer = self._progress.plan, self._progress.wearer
         self.parent_name, self.parent_hash = self._progress.parent_name, self._progress.parent_hash
-        self._steps = self.plan.steps
+        self.movements_before, self._steps = self._progress.movements_before, self.plan.steps
 
     @classmethod
     def create(
@@ -57,6 +61,7 @@ class TakeFolder:
         parent_name: str | None = None,
         daemon: str | None = None,
         wearer: str | None = None,
+        movements_before: tuple[str, ...] = (),
     ) -> Self:
         """Earlier takes at `path` are moved, not deleted.
 
@@ -82,9 +87,15 @@ class TakeFolder:
         make_folder(path, "choose a place that exists and is writable", parents=False)
         if original:
             original.save(path / _ORIGINAL)
-        _Progress(plan, original is not None, (), wearer or None, parent_name, parent_hash).save(
-            path / _PROGRESS
-        )
+        _Progress(
+            plan,
+            original is not None,
+            (),
+            wearer or None,
+            parent_name,
+            parent_hash,
+            movements_before,
+        ).save(path / _PROGRESS)
         return cls(path)
 
     @property
@@ -96,6 +107,14 @@ class TakeFolder:
     def doubts(self) -> tuple[str, ...]:
         """A sentence on each take that was kept although it looked wrong every time."""
         return self._progress.doubts
+
+    @property
+    def failure(self) -> str | None:
+        return self._progress.failure
+
+    def note_failure(self, sentence: str) -> None:
+        self._progress = replace(self._progress, failure=sentence)
+        self._progress.save(self.path / _PROGRESS)
 
     def original(self) -> Model | None:
         return load_model(self.path / _ORIGINAL) if self._progress.is_update else None
@@ -124,14 +143,19 @@ class TakeFolder:
                 return read(self._file(step))
         return None
 
-    def set_aside(self, movements: Collection[str]) -> None:
+    def set_aside(self, movements: Collection[str | None]) -> None:
         """Have these movements' takes made again. The files are kept under other names."""
         for step, (movement, *_) in enumerate(self._steps):
-            if movement in movements:
+            if movement in movements and os.path.lexists(self._file(step)):
                 move_aside(self._file(step))
                 kept = tuple(d for d in self.doubts if d not in self._doubts_of(step))
-                self._progress = replace(self._progress, doubts=kept)
+                self._progress = replace(self._progress, doubts=kept, failure=None)
         self._progress.save(self.path / _PROGRESS)
+
+    def renew_if_failed(self) -> None:
+        """Training on the same takes would fail again."""
+        if self.failure:
+            self.set_aside({step.movement for step in self._steps})
 
     def takes(self) -> list[Recording]:
         """The repetitions, in the plan's order."""

@@ -40,13 +40,22 @@ _THRESHOLDS = (
 
 def fit(folder: TakeFolder, recipe: str | None = None) -> tuple[Model, Report]:
     """This takes seconds. `recipe` overrides the plan's."""
-    takes, original = folder.takes(), folder.original()
-    with logged_findings() as findings:
-        if original:
-            model, report = _update(folder, takes, original, findings)
-        else:
-            model, report = _train(folder, takes, recipe or folder.plan.recipe, findings)
-    electrodes = _electrodes(takes, gauge_for(folder.plan.signal))
+    plan, original, name = folder.plan, folder.original(), recipe or folder.plan.recipe
+    if not original:
+        load_recipe(name, plan.settings, layout=plan.layout)  # That is no failure of the takes.
+    try:
+        takes = folder.takes()
+        with logged_findings() as findings:
+            if original:
+                model, report = _update(folder, takes, original, findings)
+            else:
+                model, report = _train(folder, takes, name, findings)
+    except StreamdError as error:
+        if not folder.missing:
+            folder.note_failure(str(error))
+        raise
+    electrodes = _electrodes(takes, gauge_for(model.front_end.signal))
+    kept = {movement.casefold() for movement in model.classes}
     # Training's own sentence on a bad channel says the same, with a remedy for `streamd train`.
     faults = [_caution(e, len(takes)) for e in electrodes if e.fault] or findings.bad_channels
     others = [text for text in findings.warnings if text not in (report.warning or "")]
@@ -55,6 +64,7 @@ def fit(folder: TakeFolder, recipe: str | None = None) -> tuple[Model, Report]:
         advice=(*report.advice, *effort_advice(folder.plan, takes), *folder.doubts),
         cautions=(*faults, *report.cautions, *others),
         electrodes=electrodes,
+        dropped=tuple(m for m in folder.movements_before if m.casefold() not in kept),
     )
 
 
@@ -64,6 +74,8 @@ def _train(
     plan = folder.plan
     recipe = load_recipe(name, plan.settings, layout=plan.layout)
     take_set = TakeSet.to_train_on(for_training(recipe, takes), findings, folder.activity())
+    if fitting.is_unexpected_envelope(recipe, take_set, findings):
+        recipe = load_recipe(name, plan.settings, layout=plan.layout, signal="envelope")
     model = fitting.fit(recipe, recipe_name(name), take_set, plan.rest_class, findings)
     scores = score_recipe(split(take_set), recipe, plan.rest_class).scores
     cautions = tuple(dict.fromkeys(recipe.decoder.cautions(model, takes)))

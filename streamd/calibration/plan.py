@@ -9,6 +9,7 @@ from streamd.core.decision import STOP
 from streamd.core.errors import StreamdError
 from streamd.core.limits import MAX_NAME_LENGTH
 from streamd.feature_extraction.front_end import Signal
+from streamd.model.class_names import means_rest
 from streamd.model.joints import movements_in, parse_joints
 from streamd.model.model import is_class_name
 from streamd.recipes.cues import MAX_PHASE_S, Effort, Pace, check_range
@@ -83,13 +84,17 @@ class Plan(msgspec.Struct, frozen=True):
         return [*steps, Step(None)] if self.activity_s else steps
 
 
-def find_rest(classes: tuple[str, ...], named: str | None = None) -> str:
-    wanted = named or "rest"
-    for name in classes:
-        if name.casefold() == wanted.casefold():
-            return name
+def find_rest(classes: tuple[str, ...], named: str | None = None, usual: str = "rest") -> str:
+    """There is no signal yet, so it goes by the names. `usual` is the running model's."""
+    for wanted in [named] if named else ["rest", usual]:
+        for name in classes:
+            if name.casefold() == wanted.casefold():
+                return name
+    if not named and len(found := list(filter(means_rest, classes))) == 1:
+        return found[0]
     raise StreamdError(
-        f"No movement is called {wanted!r}, and without rest the hand could never be still; add it."
+        f"No movement is called {named or 'rest'!r}, and without rest the hand could never be "
+        "still; add it."
     )
 
 

@@ -1,5 +1,6 @@
 """A calibration's result, kept in a file beside the model that it made."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,7 +16,6 @@ from streamd.model.tuning import describe_sites, speed_factors
 from streamd.recipes.cues import USUAL_PACE, Pace
 
 SUFFIX = ".result.json"
-_BEFORE_TUNING = "The figures are from before the thresholds were moved."
 
 
 class Parent(msgspec.Struct, frozen=True):
@@ -57,7 +57,9 @@ def save_with_result(
         model.digest,
         folder.wearer,
         Parent(folder.parent_name, parent_hash) if parent_hash else None,
-        msgspec.structs.replace(folder.plan, recipe=recipe or folder.plan.recipe),
+        msgspec.structs.replace(
+            folder.plan, recipe=recipe or folder.plan.recipe, signal=model.front_end.signal
+        ),
         report,
         speed_factors=_tuned_speeds(model),
     )
@@ -69,8 +71,7 @@ def save_with_result(
 def save_tuned(model: Model, parent: Parent, result: CalibrationResult | None, path: Path) -> None:
     """`result` is the parent's. Speeds change no label, so it holds for this model too."""
     if result and result.report.sites:
-        advice = tuple(dict.fromkeys((_BEFORE_TUNING, *result.report.advice)))
-        report = replace(result.report, sites=tuple(describe_sites(model)), advice=advice)
+        report = replace(result.report.unmeasured(), sites=tuple(describe_sites(model)))
         result = msgspec.structs.replace(result, report=report)
     if result:
         msgspec.structs.replace(
@@ -82,7 +83,10 @@ def save_tuned(model: Model, parent: Parent, result: CalibrationResult | None, p
 def save_adapted(model: Model, result: CalibrationResult | None, path: Path) -> None:
     """`result` is that of the model before it was worn, whose warnings still hold."""
     if result:
-        msgspec.structs.replace(result, model_hash=model.digest).save(result_path(path))
+        report = result.report.unmeasured()
+        msgspec.structs.replace(result, model_hash=model.digest, report=report).save(
+            result_path(path)
+        )
     model.save(path)
 
 
@@ -93,6 +97,13 @@ def result_of(model: Model, path: Path) -> CalibrationResult | None:
     except StreamdError:
         return None
     return result if result.model_hash == model.digest else None
+
+
+def find_result(model: Model, folders: Iterable[Path]) -> CalibrationResult | None:
+    """The model's result in any of the folders, whatever its file is called."""
+    paths = (path for folder in folders for path in folder.glob(f"*{SUFFIX}"))
+    results = (result_of(model, path.with_name(path.name.removesuffix(SUFFIX))) for path in paths)
+    return next(filter(None, results), None)
 
 
 def update_plan(model: Model, result: CalibrationResult | None, pace: Pace = USUAL_PACE) -> Plan:

@@ -1,5 +1,6 @@
 """`streamd calibrate`."""
 
+import logging
 import os
 import shlex
 from argparse import ArgumentParser, Namespace
@@ -25,6 +26,8 @@ from streamd.core.errors import RunError, StreamdError
 if TYPE_CHECKING:
     from streamd.calibration.folder import TakeFolder
     from streamd.calibration.plan import Plan
+    from streamd.calibration.starting_point import StartingPoint
+    from streamd.model import Model
 
 RECIPE = "wearable"
 _ACTIVITY_S = 30.0
@@ -35,6 +38,8 @@ _PACE_HELP = {
     "release": "recorded while the wearer lets a movement go (default: 1.5)",
     "reaction": "the least that is left unlabelled after a cue (default: 0.5)",
 }
+
+_log = logging.getLogger(__name__)
 
 
 def add_commands(commands: Commands) -> None:
@@ -102,7 +107,8 @@ def recipe_of(options: Namespace) -> str:
 def calibrate(options: Namespace) -> None:
     """Cue a wearer through the movements, and fit a model.
 
-    Without --classes, it cues the movements of each --joint.
+    Without --classes, it cues the movements of each --joint. With neither, it starts from the
+    daemon's running model: its movements, wearer and kind of control.
     It opens the sensor, or attaches to the daemon that has it and holds its controllers at stop.
     Each take is saved as it ends, in a folder beside the model. The recipe two-site has shorter
     defaults: 2 repetitions at a steady effort, which take under 30 s in all.
@@ -121,7 +127,15 @@ def calibrate(options: Namespace) -> None:
     from streamd.client.requests import use_model
 
     recipe = recipe_of(options) if options.recipe else None
-    model, report = fit(folder, recipe)
+    try:
+        model, report = fit(folder, recipe)
+    except StreamdError as error:
+        if not folder.failure:
+            raise
+        raise StreamdError(
+            f"{error} The takes are kept; record new ones with --force, or try another --recipe "
+            "on these with --resume."
+        ) from error
     save_with_result(model, report, folder, options.output, recipe)
     if options.json:
         files = {
@@ -133,17 +147,19 @@ def calibrate(options: Namespace) -> None:
     else:
         print_report(report, options.output, folder.path)
     if name and options.use:
-        if report.warning:
+        if report.has_doubts:
             raise RunError(
-                "The result has a warning, so the model is not put to use; calibrate again, or "
+                f"The result has a {'warning' if report.warning else 'caution'}, so the model is "
+                "not put to use; calibrate again, or "
                 f"insist with `streamd use {shlex.quote(str(options.output))}{_naming(name)}`."
             )
         use_model(name, options.output.name, model.content)
-    if not (options.json or report.warning):
+    if not (options.json or report.has_doubts):
         print(f"\n{printable(_next_step(options, name))}")
 
 
 def _check_output(options: Namespace) -> None:
+    from streamd.cli.model_output import is_read_only
     from streamd.model.container import is_model_file
 
     path: Path = options.output
@@ -155,6 +171,8 @@ def _check_output(options: Namespace) -> None:
         raise StreamdError(f"An update never overwrites {path}; choose another name with -o.")
     if not (options.force or options.resume):
         raise StreamdError(f"{path} exists; choose another name with -o, or add --force.")
+    if options.resume and is_read_only(path):
+        raise StreamdError(f"{path} is a read-only model, which is kept; make it writable first.")
 
 
 def _find_daemon(options: Namespace) -> str | None:
@@ -190,11 +208,10 @@ def _find_daemon(options: Namespace) -> str | None:
 
 
 def _begin(options: Namespace, daemon: str | None) -> "TakeFolder":
+    from streamd._support.user_folders import USER_FOLDERS
     from streamd.calibration.folder import TakeFolder, folder_for, has_takes
-    from streamd.calibration.joint_plans import movements_to_cue, signal_of
-    from streamd.calibration.plan import Plan, find_rest
-    from streamd.core.stream import split_names
-    from streamd.recipes.loading import load_recipe
+    from streamd.calibration.saved_result import find_result
+    from streamd.calibration.starting_point import hand_notice, movements_of, starting_point
 
     path = folder_for(options.output)
     if has_takes(path) and not options.force:
@@ -203,20 +220,69 @@ def _begin(options: Namespace, daemon: str | None) -> "TakeFolder":
         )
     if options.update:
         return _begin_update(options, path, daemon)
+    model, model_name, hand = _running(daemon) if daemon else (None, None, ())
+    start = None
+    if model and not (options.classes or options.joint):
+        result = find_result(model, (options.output.parent, USER_FOLDERS.user_data_path))
+        start = starting_point(model, model_name, result)
+    plan = _as_asked(_usual_plan(options, start, hand), options)
+    if notice := hand_notice(plan, hand):
+        _log.warning("%s", notice)
+    wearer = options.wearer or (start.wearer if start else None)
+    return TakeFolder.create(
+        path, plan, wearer=wearer, movements_before=movements_of(model, model_name)
+    )
+
+
+def _running(daemon: str) -> "tuple[Model | None, str | None, tuple[str, ...]]":
+    """The daemon's model, that model's name, and the movements of its hands."""
+    from streamd.client.viewer import Viewer
+    from streamd.model import Model
+
+    with closing(Viewer(daemon)) as viewer:
+        content, status = viewer.read().model, viewer.status
+    model = Model.from_content(content, "The running model") if content else None
+    return model, status.model.name if status.model else None, status.hand_movements
+
+
+def _usual_plan(options: Namespace, start: "StartingPoint | None", hand: tuple[str, ...]) -> "Plan":
+    from streamd.calibration.joint_plans import movements_to_cue, signal_of
+    from streamd.calibration.plan import Plan, find_rest
+    from streamd.core.stream import split_names
+    from streamd.recipes.loading import load_recipe
+
     recipe = recipe_of(options)
     if options.pairs and (options.classes or len(options.joint) < 2):
         raise StreamdError("Pairs need two joints; give --joint for each, and no --classes.")
+    if start and not load_recipe(recipe).joints:
+        recipe = recipe if options.recipe or start.control == "classes" else start.control
+        repetitions, pace, _ = load_recipe(recipe).decoder.cueing
+        return Plan(
+            start.classes,
+            find_rest(start.classes, options.rest_class or start.rest_class),
+            repetitions,
+            start.positions,
+            pace,
+            recipe,
+            "ring" if start.is_ring else None,
+            start.effort,
+            start.activity_s,
+            start.joints,
+            signal_of(recipe, "envelope" if start.is_envelope else None),
+        )
     if options.classes:
         classes = tuple(split_names(options.classes))
     elif options.joint or load_recipe(recipe).joints:
         movements = movements_to_cue(recipe, options.joint, options.pairs)
         classes = (options.rest_class or "rest", *movements)
     else:
-        raise StreamdError("There are no movements; name them, as in --classes rest,open,close.")
+        offer = f" The hand has {', '.join(hand)}." if hand else ""
+        raise StreamdError(
+            f"There are no movements; name them, as in --classes rest,open,close.{offer}"
+        )
     rest, signal = find_rest(classes, options.rest_class), signal_of(recipe, options.signal)
     repetitions, pace, effort = load_recipe(recipe).decoder.cueing
-    usual = Plan(classes, rest, repetitions, (), pace, recipe, effort=effort, signal=signal)
-    return TakeFolder.create(path, _as_asked(usual, options), wearer=options.wearer)
+    return Plan(classes, rest, repetitions, (), pace, recipe, effort=effort, signal=signal)
 
 
 def _begin_update(options: Namespace, path: Path, daemon: str | None) -> "TakeFolder":

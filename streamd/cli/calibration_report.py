@@ -10,7 +10,7 @@ from streamd.evaluation.hand_wording import HAND_TITLE, hand_figures, movement_t
 
 def print_report(report: Report, model: Path, takes: Path) -> None:
     before, after = report.balanced_accuracy_before, report.balanced_accuracy
-    print()
+    print(f"\n{printable(report.verdict)}\n")
     print_fields(
         [
             ("Saved", f"{model}, with its takes in {takes}"),

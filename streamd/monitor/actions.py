@@ -6,6 +6,7 @@ from typing import Literal
 import msgspec
 
 from streamd.calibration.motion_test import Rules
+from streamd.calibration.starting_point import Control
 from streamd.calibration.target_rules import TargetRules
 from streamd.core.readout import Thresholds
 from streamd.recipes.cues import USUAL_PACE, Effort, Pace
@@ -40,8 +41,7 @@ class Calibrate(_Action, tag="calibrate"):
     wearer: str = ""
     effort: Effort = "ramp"
     activity_s: float = 0.0
-    control: Literal["classes", "two-site", "simultaneous"] = "classes"
-    """The last two are recipes, and cue the movements of the joints in place of `movements`."""
+    control: Control = "classes"
     joints: str = ""
     """With semicolons between."""
     with_pairs: bool = False

@@ -15,6 +15,7 @@ from streamd.calibration.joint_plans import movements_to_cue, signal_of
 from streamd.calibration.motion_test import MotionTest
 from streamd.calibration.plan import Plan, find_rest
 from streamd.calibration.saved_result import Parent, save_adapted, save_tuned, update_plan
+from streamd.calibration.starting_point import movements_of
 from streamd.calibration.target_test import TargetTest
 from streamd.client.requests import request, use_model
 from streamd.core.channel_matching import require_fit
@@ -66,7 +67,7 @@ class Monitor:
             case actions.OnRunningModel():
                 self._perform_on(self._running_model(action.model_hash), action)
             case actions.ResumeCalibration(name):
-                self.fitting.calibrate(name, lambda: TakeFolder(self.models.unfinished_takes(name)))
+                self.fitting.calibrate(name, lambda: self._reopen(name))
             case actions.DiscardCalibration(name):
                 self.fitting.discard(name)
             case actions.CueCommand(word):
@@ -102,9 +103,10 @@ class Monitor:
             recipe, sensor = asked.control, self.watcher.spec
             has_one_site = asked.has_one_site or bool(sensor and len(sensor.channels) == 1)
             classes = ("rest", *movements_to_cue(recipe, joints, asked.with_pairs, has_one_site))
+        running = self.watcher.model
         return Plan(
             classes,
-            find_rest(classes),
+            find_rest(classes, usual=(running and running.rest_class) or "rest"),
             asked.repetitions,
             tuple(split_names(asked.positions)),
             asked.pace,
@@ -115,6 +117,11 @@ class Monitor:
             joints,
             signal_of(recipe, "envelope" if asked.is_envelope else None),
         )
+
+    def _reopen(self, name: str) -> TakeFolder:
+        folder = TakeFolder(self.models.unfinished_takes(name))
+        folder.renew_if_failed()
+        return folder
 
     def _tune(self, model: Model, factors: dict[str, float]) -> None:
         tuned = with_speed_factors(model, factors)
@@ -174,6 +181,7 @@ class Monitor:
                 parent_name=parent_name,
                 daemon=self._name,
                 wearer=wearer,
+                movements_before=movements_of(self.watcher.model, self.watcher.model_name),
             )
 
         self.fitting.calibrate(name, create)

@@ -8,6 +8,7 @@ from streamd.core.readout import SiteView
 from streamd.core.status import DaemonStatus
 from streamd.model import Model
 from streamd.model.tuning import speed_factors
+from streamd.monitor.offers import Offers
 
 
 class JointView(Struct, frozen=True):
@@ -23,9 +24,10 @@ class DaemonView(DaemonStatus, frozen=True):
     """Of each movement that can be tuned."""
     joints: tuple[JointView, ...] = ()
     sites: tuple[SiteView, ...] = ()
+    offers: Offers | None = None
 
 
-def view_of(status: DaemonStatus, model: Model | None) -> DaemonView:
+def view_of(status: DaemonStatus, model: Model | None, offers: Offers | None) -> DaemonView:
     if not (model and status.model and status.model.hash == model.digest):  # As in a swap.
         return DaemonView(**asdict(status))
     return DaemonView(
@@ -34,6 +36,7 @@ def view_of(status: DaemonStatus, model: Model | None) -> DaemonView:
         speed_factors=speed_factors(model),
         joints=_joint_views(model),
         sites=model.sites,
+        offers=offers,
     )
 
 

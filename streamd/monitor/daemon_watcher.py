@@ -27,6 +27,7 @@ from streamd.monitor.alerts import Absence, Situation, describe, describe_absenc
 from streamd.monitor.daemon_view import view_of
 from streamd.monitor.electrode_health import ElectrodeHealth
 from streamd.monitor.frame import Command, Frame, History
+from streamd.monitor.offers import Offers
 from streamd.monitor.rejections import UNCLEAR_S, UNRECOGNISED_S, is_mostly_rejected
 from streamd.monitor.signal_plots import SignalBuffer
 
@@ -57,6 +58,7 @@ class DaemonWatcher:
         self._electrodes: list[Electrode] = []
         self._health = ElectrodeHealth()
         self.model: Model | None = None
+        self._offers: Offers | None = None
         self.signal_kind: Signal = "raw"
         """What the channels carry, by the latest model or calibration."""
         self._thread = Thread(target=self._follow, name="watch", daemon=True)
@@ -66,6 +68,11 @@ class DaemonWatcher:
     def model_name(self) -> str | None:
         status = self._status
         return status.model.name if status and status.model else None
+
+    @property
+    def hand_movements(self) -> tuple[str, ...]:
+        status = self._status
+        return status.hand_movements if status else ()
 
     @property
     def spec(self) -> StreamSpec | None:
@@ -122,7 +129,7 @@ class DaemonWatcher:
             return Frame(
                 self.name,
                 alert,
-                view_of(status, model),
+                view_of(status, model, self._offers),
                 _command(latest, is_mostly_rejected(self._messages, UNCLEAR_S)),
                 electrodes,
                 history,
@@ -173,20 +180,23 @@ class DaemonWatcher:
             while not self._closing.is_set():
                 update = viewer.read()
                 if update.model is not None:
-                    self._change_model(update.model)
+                    self._change_model(update.model, viewer.status)
                 with self._lock:
                     self._status = viewer.status
                     self._health.add(self._status.channel_faults, time.monotonic())
                     self._take(update)
 
-    def _change_model(self, content: bytes) -> None:
+    def _change_model(self, content: bytes, status: DaemonStatus) -> None:
         try:
             model = Model.from_content(content, "The running model")
         except StreamdError:
             self.model = None
             return
-        self._health.model_changed(model, self._calibrations().get(model.digest))
-        self.model, self.signal_kind = model, model.front_end.signal
+        result = self._calibrations().get(model.digest)
+        self._health.model_changed(model, result)
+        offers = Offers.of(model, status.model.name if status.model else None, result)
+        with self._lock:
+            self.model, self.signal_kind, self._offers = model, model.front_end.signal, offers
 
     def _take(self, update: Update) -> None:
         for event in update.events:

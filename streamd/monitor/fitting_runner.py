@@ -16,6 +16,7 @@ from streamd.calibration.motion_test import MotionTest
 from streamd.calibration.outcome import fit
 from streamd.calibration.saved_result import save_with_result
 from streamd.calibration.session import Session
+from streamd.calibration.starting_point import hand_notice
 from streamd.calibration.target_results import save_log
 from streamd.calibration.target_test import Scene, TargetTest
 from streamd.core.errors import RunError, StreamdError, reason
@@ -73,7 +74,8 @@ class FittingRunner:
             session = Session(folder, attended=True)
             feed = DaemonFeed(self._watcher.name, "calibration")
             self._watcher.signal_kind = folder.plan.signal
-            about = Activity("calibration", name, folder.plan.rest_class, "cueing")
+            notice = hand_notice(folder.plan, self._watcher.hand_movements)
+            about = Activity("calibration", name, folder.plan.rest_class, "cueing", notice=notice)
             self._start(
                 about, session.cue, feed, lambda: self._calibrate(name, session, feed, folder)
             )
@@ -122,7 +124,8 @@ class FittingRunner:
             self.activity = None if is_empty else ending
 
         self._orders = SimpleQueue()
-        self._about = replace(about, notice=feed.notice)
+        notices = filter(None, (about.notice, feed.notice))
+        self._about = replace(about, notice=" ".join(notices) or None)
         self.activity = replace(self._about, cue=cue)
         self.seen()
         Thread(target=run, name=about.kind, daemon=True).start()

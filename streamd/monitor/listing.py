@@ -19,6 +19,8 @@ class UnfinishedCalibration(Struct, frozen=True):
     name: str
     done: int
     total: int
+    failure: str | None
+    """Why its takes gave no model. Resuming then records them all again."""
 
 
 class SavedTest(Struct, frozen=True):

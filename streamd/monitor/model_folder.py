@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Literal, TypeVar, cast
 
 from streamd._support.documents import Document
-from streamd._support.files import make_folder
+from streamd._support.files import make_folder, read_limited
 from streamd.calibration import folder as takes
 from streamd.calibration import motion_test, saved_result
 from streamd.calibration.saved_result import CalibrationResult
 from streamd.calibration.target_results import TargetResult
 from streamd.core.errors import StreamdError, reason
-from streamd.model.container import MAGIC, is_model_file, stated_digest
+from streamd.core.limits import MAX_MODEL_BYTES
+from streamd.model.container import is_model_file, stated_digest, unpack
 from streamd.monitor.listing import (
     LeftOut,
     Listing,
@@ -32,7 +33,6 @@ _NAME = re.compile(r"[^./\\][^/\\]*")
 _MAX_NAME_BYTES = 240  # With its longest ending, that is within the 255 of a file's name.
 _DERIVED = re.compile(r"( (tuned|adapted)( \d+)?)?(\.model)?$")
 _MAX_STEM = 50
-_DIGEST = re.compile("[0-9a-f]{64}")
 
 D = TypeVar("D", bound=Document)
 
@@ -110,7 +110,7 @@ class ModelFolder:
                 folder = takes.TakeFolder(path)
                 total = len(folder.plan.steps)
                 listing.unfinished.append(
-                    UnfinishedCalibration(name, total - len(folder.missing), total)
+                    UnfinishedCalibration(name, total - len(folder.missing), total, folder.failure)
                 )
         elif path.name.endswith(saved_result.SUFFIX):
             _load(CalibrationResult, path)  # A damaged one may have had a warning in it.
@@ -148,12 +148,24 @@ def _is_plain(name: str) -> bool:
 
 
 def _digest(path: Path) -> str:
-    if path.is_file():
-        with path.open("rb") as file, suppress(IndexError, ValueError):
-            head = file.read(128)
-            if head.startswith(MAGIC) and _DIGEST.fullmatch(digest := stated_digest(head)):
-                return digest
-    raise StreamdError("It is not a streamd model; copy it again, or remove it.")
+    if not is_model_file(path):
+        raise StreamdError("It is not a streamd model; copy it again, or remove it.")
+    found = path.stat()
+    digest = _checked_digest(path, found.st_ctime_ns, found.st_size)
+    if isinstance(digest, StreamdError):
+        raise StreamdError(str(digest))
+    return digest
+
+
+@lru_cache(maxsize=4096)
+def _checked_digest(path: Path, *_: int) -> str | StreamdError:
+    """A damaged copy still states the hash of the sound one. It too is read only once."""
+    try:
+        content = read_limited(path, MAX_MODEL_BYTES, "a model")
+        unpack(content, "It")
+    except StreamdError as error:
+        return StreamdError(str(error))  # Without its traceback, which holds the content.
+    return stated_digest(content)
 
 
 def _load(kind: type[D], path: Path) -> D:

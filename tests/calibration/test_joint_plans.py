@@ -154,6 +154,6 @@ def test_the_terminal_makes_the_same_plan(cli, tmp_path):
     tuned = with_thresholds(load_model(tmp_path / "arm.model"), 2 * [Thresholds(0.33, 1, 0.5)])
     save_tuned(tuned, Parent("arm", saved.model_hash), saved, tmp_path / "tuned.model")
     report = CalibrationResult.load(tmp_path / "tuned.result.json").report
-    assert ("from 33%" in report.sites[0], "before" in report.advice[0]) == (True, True)
+    assert ("from 33%" in report.sites[0], report.balanced_accuracy) == (True, None)
     update = ["--update", tmp_path / "arm.model", "--source", "synthetic:"]
     assert_one_sentence(cli("calibrate", "-o", tmp_path / "new.model", *update), 2, "thresholds")

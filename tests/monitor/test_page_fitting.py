@@ -47,7 +47,7 @@ def test_the_list_shows_every_model_as_it_appears_and_says_what_it_leaves_out(
     other = streamd.load_model("fist")
     names = ["third (1)", "Anna's arm", *(f"number {n}" for n in range(55))]
     for name in names:
-        (folder / f"{name}.model").write_bytes(other.content[:200])
+        (folder / f"{name}.model").write_bytes(other.content)
     expect(page.locator("#saved tbody tr")).to_have_count(len(names))
     shows(page, "#models", str(folder))
 

@@ -6,6 +6,8 @@ import { send } from "./connection.js";
 
 const underWay = new Set();
 
+export const isUnderWay = (action) => underWay.has(JSON.stringify(action));
+
 // A second click while the first is under way is dropped, so "Go back" cannot go back twice.
 export async function act(action) {
   const key = JSON.stringify(action);

@@ -28,6 +28,7 @@
  * @property {string} name
  * @property {number} done
  * @property {number} total
+ * @property {string | null} failure
  */
 
 /**
@@ -246,7 +247,7 @@
  * @typedef {Object} Report
  * @property {Array<string>} classes
  * @property {number} delay_ms
- * @property {number} balanced_accuracy
+ * @property {number | null} balanced_accuracy
  * @property {number | null} accuracy
  * @property {Array<Array<number>> | null} confusion
  * @property {number | null} balanced_accuracy_before
@@ -257,6 +258,8 @@
  * @property {Array<Array<number>> | null} confusion_before
  * @property {HandScores | null} hand
  * @property {Array<string>} sites
+ * @property {Array<string>} dropped
+ * @property {string} verdict
  */
 
 /**
@@ -392,10 +395,32 @@
  * @property {Counts} counts
  * @property {Record<string, number> | null} latency_ms
  * @property {Array<Sink>} sinks
+ * @property {Array<string>} hand_movements
  * @property {string | null} rest_class
  * @property {Record<string, number>} speed_factors
  * @property {Array<JointView>} joints
  * @property {Array<SiteView>} sites
+ * @property {Offers | null} offers
+ */
+
+/**
+ * @typedef {Object} Offers
+ * @property {StartingPoint | null} start
+ * @property {Record<string, string>} refusals
+ */
+
+/**
+ * @typedef {Object} StartingPoint
+ * @property {"classes" | "simultaneous" | "two-site"} control
+ * @property {Array<string>} classes
+ * @property {string} rest_class
+ * @property {Array<string>} joints
+ * @property {boolean} is_envelope
+ * @property {boolean} is_ring
+ * @property {string | null} wearer
+ * @property {"ramp" | "steady"} effort
+ * @property {Array<string>} positions
+ * @property {number} activity_s
  */
 
 /**

@@ -2,7 +2,8 @@
 
 import { act } from "../actions.js";
 import { $, changed, setText } from "../dom.js";
-import { modelName } from "../format.js";
+import { modelName, quoted } from "../format.js";
+import { drawStartingPoint, handLacks } from "./starting_point.js";
 
 const calibration = $("calibration-form");
 const update = $("update-form");
@@ -15,6 +16,7 @@ const count = (field) => field.value.split(",").filter((name) => name.trim()).le
 const activitySeconds = () => (isTicked("has_activity") ? fields.activity_s.valueAsNumber : 0);
 // What each kind of control begins with. The monitor's own defaults are the same.
 const TWO_JOINTS = "hand=close,open; wrist=pronate,supinate";
+const ONE_JOINT = TWO_JOINTS.split(";")[0];
 const GUIDED = { repetitions: 4, check_s: 3, countdown_s: 3, hold_s: 4, release_s: 1.5 };
 const USUAL = {
   classes: { ...GUIDED, joints: "" },
@@ -44,6 +46,7 @@ function chooseControl() {
   const control = fields.control.value;
   for (const label of $("calibrate").querySelectorAll("[data-for]")) label.hidden = !label.dataset.for.split(" ").includes(control);
   for (const [name, usual] of Object.entries(USUAL[control])) fields[name].value = usual;
+  if (control === "two-site" && handLacks("wrist")) fields.joints.value = ONE_JOINT;
   fields.movements.required = control === "classes";
   fields.joints.required = control !== "classes";
   setText($("joints-label"), `Joints and their two movements, with semicolons between${control === "classes" ? " (optional)" : ""}`);
@@ -61,12 +64,16 @@ function estimate() {
 }
 
 /** @param {import("../types.js").Frame} frame */
-export function drawForms({ daemon, activity }) {
-  const has = { daemon: Boolean(daemon), model: Boolean(daemon?.model), joints: Boolean(daemon?.joints.length) };
-  for (const button of document.querySelectorAll("[data-needs]")) button.disabled = !has[button.dataset.needs];
+export function drawForms(frame) {
+  const { daemon, activity } = frame;
+  const refusals = daemon?.offers?.refusals ?? {};
+  const can = (what) => Boolean(daemon) && (what === "daemon" || Boolean(daemon.offers && !refusals[what]));
+  for (const button of document.querySelectorAll("[data-needs]")) button.disabled = !can(button.dataset.needs);
   runningHash = daemon?.model?.hash ?? null;
-  const running = has.model ? `Model: ${modelName(daemon.model.name)}` : daemon ? "Calibrate a model first." : "";
-  for (const id of ["test-model", "update-model"]) setText($(id), running);
+  const running = daemon?.model ? `Model: ${modelName(daemon.model.name)}` : daemon ? "Calibrate a model first." : "";
+  setText($("update-model"), refusals.update ? quoted(refusals.update) : running);
+  setText($("test-model"), refusals.motion ? quoted(refusals.motion) : running);
+  drawStartingPoint(frame, chooseControl);
   if (changed(calibration, activity?.name ?? null)) {
     suggestName(calibration, "fitting", activity?.name);
     suggestName(update, "update", activity?.name);
@@ -90,11 +97,11 @@ export function onSubmit(form, action) {
   });
 }
 
-calibration.addEventListener("input", estimate);
+for (const type of ["input", "filled"]) calibration.addEventListener(type, estimate);
 fields.control.addEventListener("change", chooseControl);
 fields.has_one_site.addEventListener("change", () => {
   // One muscle cannot switch joints. What someone has typed is left for the monitor to refuse.
-  const usual = [TWO_JOINTS, TWO_JOINTS.split(";")[0]];
+  const usual = [handLacks("wrist") ? ONE_JOINT : TWO_JOINTS, ONE_JOINT];
   if (usual.includes(fields.joints.value)) fields.joints.value = usual[Number(fields.has_one_site.checked)];
 });
 onSubmit(calibration, () => ({

@@ -1,10 +1,10 @@
 // What is in the model folder, and the model that runs.
 
-import { act, onClick } from "../actions.js";
+import { act, isUnderWay, onClick } from "../actions.js";
 import { fetchListing } from "../connection.js";
 import { $, button, changed, element, fillList, fillTable, row, setText } from "../dom.js";
 import { goBackLabel, modelName, moment, percent, quoted, SCORE_HEADINGS, scores } from "../format.js";
-import { hasWarnings, origin } from "../widgets/calibration_result.js";
+import { accuracyOf, hasWarnings, origin } from "../widgets/calibration_result.js";
 import { trialCount } from "../widgets/motion_test_result.js";
 import { reopen } from "./tabs.js";
 import { drawTargetResults } from "./targets.js";
@@ -17,7 +17,11 @@ let requests = 0;
 // Counts the listings that differed, which is cheaper to compare in every frame than they are.
 let edition = 0;
 
-export const isUnfinished = (name) => listing.unfinished.some((entry) => entry.name === name);
+export const unfinished = (name) => listing.unfinished.find((entry) => entry.name === name);
+export const resumeLabel = (entry) => (entry?.failure ? "Record again" : "Resume");
+export const isBeingUsed = (name) => isUnderWay({ action: "use", name });
+export const BEING_USED = "Putting it to use …";
+const accuracyText = (calibration) => (accuracyOf(calibration) === null ? "not measured" : percent(accuracyOf(calibration), 1));
 
 /** @param {import("../types.js").Frame & {isLost?: boolean}} frame */
 export function drawModels({ daemon, activity, isLost }, view) {
@@ -30,7 +34,7 @@ export function drawModels({ daemon, activity, isLost }, view) {
   $("back").disabled = !daemon?.chosen.length;
   setText($("back"), goBackLabel(daemon));
   setText($("back-to"), daemon && !daemon.chosen.length ? "There is no earlier model." : "");
-  if (changed($("saved"), [edition, model?.hash, Boolean(daemon), daemon?.set_aside])) drawTables(daemon);
+  if (changed($("saved"), [edition, listing.models.find(({ name }) => isBeingUsed(name))?.name, model?.hash, Boolean(daemon), daemon?.set_aside])) drawTables(daemon);
 }
 
 async function refresh() {
@@ -44,7 +48,7 @@ async function refresh() {
 
 const facts = (model, calibration) => [
   ["Model", modelName(model.name)],
-  ...(calibration ? [...origin(calibration), ["Accuracy", percent(calibration.report.balanced_accuracy, 1)]] : []),
+  ...(calibration ? [...origin(calibration), ["Accuracy", accuracyText(calibration)]] : []),
   ["Movements", model.classes.join(", ")],
   ["Delay", `${Math.round(model.delay_ms)} ms`],
   ["Checksum", model.hash.slice(0, 12)],
@@ -64,9 +68,10 @@ function drawTables(daemon) {
   drawTargetResults(listing.target_results);
   $("unfinished-card").hidden = !listing.unfinished.length;
   $("unfinished").replaceChildren(
-    ...listing.unfinished.map(({ name, done, total }) => {
+    ...listing.unfinished.map((entry) => {
+      const { name, done, total, failure } = entry;
       const discard = button("Discard", name, () => act({ action: "discard", name }).then(refresh));
-      return row([described(name, `${done} of ${total} saved`), buttons(offer("Resume", "resume", name), discard)]);
+      return row([described(name, failure ? `Training failed. ${quoted(failure)}` : `${done} of ${total} saved`), buttons(offer(resumeLabel(entry), "resume", name), discard)]);
     }),
   );
 }
@@ -77,14 +82,14 @@ function modelRow({ name, hash, time, calibration }, daemon, offer) {
   const isDoubtful = Boolean(report) && hasWarnings(report);
   const isRunning = hash === daemon?.model?.hash;
   const about = calibration ? origin(calibration).map((pair) => pair.join(": ")) : [];
-  const accuracy = report ? element("span", "", percent(report.balanced_accuracy, 1)) : element("span", "muted", "no result kept");
+  const accuracy = report ? element("span", "", accuracyText(calibration)) : element("span", "muted", "no result kept");
   if (isDoubtful) accuracy.append(element("small", "flag", "! Has a warning"));
   const choices = buttons();
   if (report) choices.append(button("Result", name, () => reopen({ kind: "calibration", stage: "done", name, hash, report, calibration })));
   if (isRunning) choices.append(element("b", "", "✓ In use"));
   // Choosing the running model is how to agree to an earlier choice having been set aside.
   if (isRunning && daemon.set_aside) choices.append(offer("Keep it", "use", name));
-  if (!isRunning) choices.append(offer(isDoubtful ? "Use anyway" : "Use", "use", name));
+  if (!isRunning) choices.append(isBeingUsed(name) ? element("b", "", BEING_USED) : offer(isDoubtful ? "Use anyway" : "Use", "use", name));
   return [described(name, moment(1000 * time), ...about), accuracy, choices];
 }
 

@@ -6,7 +6,7 @@ import { goBackLabel, modelName, quoted } from "../format.js";
 import { calibrationResult, hasWarnings } from "../widgets/calibration_result.js";
 import { motionTestResult } from "../widgets/motion_test_result.js";
 import { targetComparison, targetResult, testName } from "../widgets/target_result.js";
-import { isUnfinished } from "./models.js";
+import { BEING_USED, isBeingUsed, resumeLabel, unfinished } from "./models.js";
 import { reopen, reopened } from "./tabs.js";
 
 let shownName;
@@ -26,13 +26,14 @@ export function drawOutcome({ activity, daemon }) {
   $("outcome-buttons").hidden = stage === "training";
   $("use").hidden = !report || isRunning;
   $("use").className = isDoubtful ? "" : "primary";
-  setText($("use"), isDoubtful ? "Use this model anyway" : "Use this model");
+  setText($("use"), isBeingUsed(name) ? "One moment …" : isDoubtful ? "Use this model anyway" : "Use this model");
   $("use").disabled = !daemon;
   $("outcome-back").hidden = !(isRunning && daemon.chosen.length);
   setText($("outcome-back"), goBackLabel(daemon));
-  $("resume").hidden = $("discard").hidden = !(kind === "calibration" && !report && isUnfinished(name));
+  $("resume").hidden = $("discard").hidden = !(kind === "calibration" && !report && unfinished(name));
+  setText($("resume"), resumeLabel(unfinished(name)));
   if (hadFocus && document.activeElement.hidden) $("dismiss").focus();
-  setText($("outcome-state"), report ? modelState(daemon, isRunning) : "");
+  setText($("outcome-state"), isBeingUsed(name) ? BEING_USED : report ? modelState(daemon, isRunning) : "");
 }
 
 function modelState(daemon, isRunning) {

@@ -22,7 +22,10 @@ export function drawTargetForm({ daemon }) {
   runningHash = daemon?.model?.hash ?? null;
   const joints = daemon?.joints.map(({ name }) => name).join(", ");
   $("test").classList.toggle("has-joints", Boolean(joints));
-  setText($("targets-model"), joints ? `Model: ${modelName(daemon.model.name)}, with the joints ${joints}` : daemon ? "Calibrate a model with joints first." : "");
+  const refusal = joints && daemon.offers.refusals[form.elements.test.value];
+  const subject = joints ? `Model: ${modelName(daemon.model.name)}, with the joints ${joints}` : daemon ? "Calibrate a model with joints first." : "";
+  setText($("targets-model"), refusal || subject);
+  $("start-targets").disabled = !joints || Boolean(refusal);
 }
 
 /** @param {import("../types.js").Frame} frame */

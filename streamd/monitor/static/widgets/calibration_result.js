@@ -3,7 +3,7 @@
 import { element, fillTable } from "../dom.js";
 import { modelName, moment, percent, quoted } from "../format.js";
 import { handFigures, movementTable } from "./hand_scores.js";
-import { electrodeStates, factList, figures, part } from "./result_parts.js";
+import { electrodeStates, factList, figures, part, verdict } from "./result_parts.js";
 
 // With more classes than this, the matrix gets the whole width and numbered columns.
 const FEW_CLASSES = 5;
@@ -11,6 +11,12 @@ const SHORT_NAME = 10;
 
 /** @param {import("../types.js").Report} report */
 export const hasWarnings = (report) => Boolean(report.warning) || report.cautions.length > 0;
+
+/**
+ * Null for a model that decides otherwise than the one measured. Older files keep their figures once thresholds are moved.
+ * @param {import("../types.js").CalibrationResult} calibration
+ */
+export const accuracyOf = ({ report, tuned_from: tunedFrom }) => (tunedFrom && report.sites.length ? null : report.balanced_accuracy);
 
 /** @param {import("../types.js").CalibrationResult} calibration */
 export const origin = ({ wearer, parent, tuned_from: tunedFrom, speed_factors: factors }) => [
@@ -23,8 +29,9 @@ export const origin = ({ wearer, parent, tuned_from: tunedFrom, speed_factors: f
 /** @param {import("../types.js").CalibrationResult} calibration */
 export function calibrationResult(calibration) {
   const { report, plan, finished } = calibration;
-  const { classes, hand, balanced_accuracy: after, balanced_accuracy_before: before } = report;
-  const accuracies = before === null
+  const { classes, hand, balanced_accuracy_before: before } = report;
+  const after = accuracyOf(calibration);
+  const accuracies = after === null ? [] : before === null
     ? [[percent(after, 1), "accuracy on repetitions held out of training"]]
     : [[percent(before, 1), "accuracy on the new repetitions, before"], [percent(after, 1), "and after the update"]];
   const untested = before === null ? "" : "An update holds no repetition out, so it cannot show what the hand would do. ";
@@ -40,9 +47,10 @@ export function calibrationResult(calibration) {
     ...(plan.positions.length ? [["Arm positions", plan.positions.join(", ")]] : []),
     ["Electrodes", electrodeStates(report.electrodes)],
   ];
-  const confusion = report.confusion ?? report.confusion_before;
+  const confusion = after !== null && (report.confusion ?? report.confusion_before);
   const title = report.confusion ? "What each movement was decoded as" : "What the old model decoded each movement as";
   return [
+    verdict(report.verdict, hasWarnings(report) || report.dropped.length > 0),
     ...[report.warning, ...report.cautions].filter(Boolean).map((sentence) => element("p", "note", quoted(sentence))),
     figures(...accuracies, [`${Math.round(report.delay_ms)} ms`, "delay from the muscle to the label"]),
     ...(hand ? [...handFigures(hand), ...movementTable(hand)] : []),

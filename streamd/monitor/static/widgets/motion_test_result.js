@@ -2,7 +2,7 @@
 
 import { element, fillTable } from "../dom.js";
 import { modelName, moment, SCORE_HEADINGS, scores } from "../format.js";
-import { electrodeStates, factList, figures, part } from "./result_parts.js";
+import { electrodeStates, factList, figures, part, testVerdict } from "./result_parts.js";
 
 const endedEarly = ({ trials, planned_trials: planned }) => planned > trials.length;
 
@@ -23,7 +23,7 @@ export function motionTestResult(result, file) {
     ["File", file ?? "not saved"],
   ];
   return [
-    ...(endedEarly(result) ? [element("p", "note", `The test ended early, so these figures are for ${trialCount(result)} trials.`)] : []),
+    testVerdict(result, result.planned_trials),
     figures(...scores(overall).map((value, index) => [value, SCORE_HEADINGS[index].toLowerCase()])),
     element(
       "div",

@@ -2,7 +2,7 @@
 
 import { element, fillTable } from "../dom.js";
 import { modelName, moment, percent, seconds } from "../format.js";
-import { electrodeStates, factList, figures, part } from "./result_parts.js";
+import { electrodeStates, factList, figures, part, testVerdict, verdict } from "./result_parts.js";
 
 export const testName = ({ test }) => (test === "tac" ? "TAC test" : "Fitts test");
 const share = (value) => (value === null ? "–" : percent(value));
@@ -48,11 +48,10 @@ export function targetResult(result, file) {
   const rows = result.trials.map(({ target, completion_s: time, path_efficiency: path, overshoots }, index) => (
     [String(index + 1), angles(target), time === null ? "ran out" : seconds(time), share(path), String(overshoots)]
   ));
-  const isShort = result.trials.length < result.rules.trials;
   const tiles = figures(...scores(result).map(([name, value]) => [value, name.toLowerCase()]));
   tiles.classList.add("six");
   return [
-    ...(isShort ? [element("p", "note", `The test ended early, so these figures are for ${trialsMade(result)} trials.`)] : []),
+    testVerdict(result, result.rules.trials),
     tiles,
     element(
       "div",
@@ -69,8 +68,16 @@ export function targetComparison(results) {
   const differing = rowsOf(conditions).filter(([, first, second]) => first !== second).map(([name]) => name.toLowerCase());
   const heading = (result) => element("span", "", modelName(result.model_name), element("small", "", moment(result.finished)));
   const table = (rows) => fillTable(element("table", "side-by-side"), ["", ...results.map(heading)], rows);
+  const obstacles = [
+    ...(differing.length ? [`these differ: ${differing.join(", ")}`] : []),
+    ...results
+      .filter(({ trials, rules }) => trials.length < rules.trials)
+      .map((result) => `the test of ${moment(result.finished)} ended early, after ${trialsMade(result)} trials`),
+  ];
   return [
-    ...(differing.length ? [element("p", "note", `The figures cannot be compared directly, since these differ: ${differing.join(", ")}.`)] : []),
+    obstacles.length
+      ? element("p", "note", `The figures cannot be compared directly, since ${obstacles.join(", and ")}.`)
+      : verdict("Both tests are whole and had the same rules, so their figures can be compared.", false),
     element(
       "div",
       "columns",
