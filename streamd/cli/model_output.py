@@ -35,7 +35,7 @@ def _why_kept(path: Path, original: Model | None) -> str | None:
     try:
         model = load_model(path.absolute())
     except StreamdError:
-        return "a model that this streamd cannot open"
+        return "another model" if original else "a model that this streamd cannot open"
     training = model.training
     if original:
         if training.adapted_from == original.digest and not result_of(model, path):

@@ -72,11 +72,14 @@ def train(options: Namespace) -> None:
     from streamd.cli.model_output import check_output
     from streamd.core.findings import logged_findings
     from streamd.training.fitting import train_noting
+    from streamd.training.takes import only_emg
 
     check_output(Path(options.output), options.force)
     takes = read_takes(options, whole=True)
-    ignored = [read_unlabelled(path, takes[0].spec, options) for path in options.ignore]
     with logged_findings() as findings:
+        if not options.channels:
+            takes = [only_emg(take, findings) for take in takes]
+        ignored = [read_unlabelled(path, takes[0].spec, options) for path in options.ignore]
         model = train_noting(
             findings,
             (takes.pop(0) for _ in range(len(takes))),  # Training can then let long ones go.

@@ -38,7 +38,8 @@ def parse_joints(declarations: Sequence[str]) -> list[Joint]:
             if shared := distinct & {movement.casefold() for movement in earlier.movements}:
                 raise StreamdError(
                     f"The movement {min(shared)!r} drives both {earlier.name} and {joint.name}; "
-                    f"give each joint its own, and call a class that moves two a{AT_ONCE}b."
+                    "give each joint movements of its own, and call a class that moves two "
+                    f"a{AT_ONCE}b."
                 )
         joints.append(joint)
     return joints

@@ -201,10 +201,27 @@ def _check_first(take: Recording, findings: Findings) -> None:
             f"{limits.MAX_CHANNELS}, in an array of shape (samples, channels)."
         )
     for channel, sensor in zip(take.channels, take.sensors, strict=False):
-        if not sensor.upper().startswith(("EMG", "RAW")):
+        if not _may_be_emg(sensor):
             findings.warn(
                 f"Channel {channel} is marked {sensor} and not EMG; leave it out with --channels."
             )
+
+
+def only_emg(take: Recording, findings: Findings) -> Recording:
+    """Without the channels that its file marks as other sensors', unless they all are."""
+    others = [k for k, sensor in enumerate(take.sensors) if not _may_be_emg(sensor)]
+    if len(others) in (0, len(take.channels)):
+        return take
+    for k in others:
+        findings.remark(
+            f"Channel {take.channels[k]} is marked {take.sensors[k]} and not EMG, so it is left "
+            "out; to keep it, name all the channels with --channels."
+        )
+    return take.select(tuple(k for k in range(len(take.channels)) if k not in others))
+
+
+def _may_be_emg(sensor: str) -> bool:
+    return sensor.upper().startswith(("EMG", "RAW"))
 
 
 def check_classes(classes: tuple[str, ...]) -> None:

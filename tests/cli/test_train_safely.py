@@ -129,3 +129,13 @@ def test_a_model_whose_thresholds_were_moved_states_no_accuracy(take, cli):
 def test_one_movement_cannot_drive_two_joints(take, cli):
     result = cli(*TRAIN, "--joint", "hand=close,open", "--joint", "wrist=Close")
     assert (result[0], "drives both hand and wrist" in result[2]) == (2, True)
+
+
+def test_a_real_accelerometer_is_left_out_and_rest_is_found(data, cli, tmp_path):
+    takes, path = (data / "plux-rps", "--label-pattern", "{label}_{rep}"), tmp_path / "m.model"
+    assert cli("train", *takes, "-o", path, "--recipe", "responsive")[0] == 0
+    model = streamd.load_model(path)
+    assert (model.channels, model.rest_class) == (("CH1", "CH2"), "0")
+    assert cli("evaluate", path, *takes)[0] == 0
+    assert cli("train", *takes, "-o", path, "--channels", "CH1,CH3")[0] == 0
+    assert streamd.load_model(path).channels == ("CH1", "CH3")

@@ -133,7 +133,7 @@ def test_an_envelope_that_is_taken_for_raw_is_pointed_out(cli, tmp_path):
     save(take := tmp_path / "take.npz", sensor(routine(2)))
     train = ["train", take, "-o", tmp_path / "m.model", "--recipe", "hudgins"]
     train += ["--set", "window_ms=200", "--set", "hop_ms=100"]
-    assert "--signal envelope" in cli(*train, "--set", "filters=[]")[2]
+    assert "--signal envelope" in cli(*train, "--signal", "raw", "--set", "filters=[]")[2]
     status, output, log = cli(*train, "--signal", "envelope")
     assert (status, log) == (0, "")
     assert "envelope" in output
