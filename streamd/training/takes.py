@@ -18,9 +18,9 @@ from streamd.core.findings import Findings
 from streamd.core.stream import StreamSpec, describe_channels
 from streamd.core.units import Unit, conversion
 from streamd.model.model import Model, is_class_name
-from streamd.recordings import UNLABELLED, Recording, read, read_folder
+from streamd.recordings import UNLABELLED, Recording, read
 from streamd.recordings.columns.spares import with_needed_columns
-from streamd.recordings.folders import is_folder_of_files
+from streamd.recordings.folders import is_folder_of_files, read_each
 from streamd.recordings.labels import distinct, relabelled
 from streamd.recordings.subjects import subjects_of, suspect_several_people
 
@@ -93,11 +93,11 @@ def as_ignored(given: Takes) -> list[Recording]:
     """The recordings without their labels. There may be none."""
     if isinstance(given, list | tuple) and not given:
         return []
-    return [relabelled(take, ()) for take in as_recordings(given)]
+    return [relabelled(take, ()) for take in as_recordings(given, whole=True)]
 
 
-def as_recordings(takes: Takes) -> list[Recording]:
-    """A folder stands for every recording in it."""
+def as_recordings(takes: Takes, whole: bool = False) -> list[Recording]:
+    """A folder stands for every recording in it. With `whole`, each must be readable."""
     is_one = isinstance(takes, Recording | str) or not isinstance(takes, Iterable)
     is_signal = isinstance(takes, np.ndarray) and takes.dtype.kind not in "OU"
     many: Any = [takes] if is_one or is_signal or getattr(takes, "ndim", 1) == 0 else takes
@@ -107,7 +107,8 @@ def as_recordings(takes: Takes) -> list[Recording]:
             recordings.append(take)
         elif isinstance(take, str) or hasattr(take, "__fspath__"):
             path = as_path(take, "a recording")
-            recordings += read_folder(path) if is_folder_of_files(path) else [read(path)]
+            is_folder = is_folder_of_files(path)
+            recordings += read_each(path, None, read, whole)[0] if is_folder else [read(path)]
         else:
             raise StreamdError(
                 f"A take cannot be a {type(take).__name__}; give a Recording or a file's path."
@@ -200,10 +201,27 @@ def _check_first(take: Recording, findings: Findings) -> None:
             f"{limits.MAX_CHANNELS}, in an array of shape (samples, channels)."
         )
     for channel, sensor in zip(take.channels, take.sensors, strict=False):
-        if not sensor.upper().startswith(("EMG", "RAW")):
+        if not _may_be_emg(sensor):
             findings.warn(
                 f"Channel {channel} is marked {sensor} and not EMG; leave it out with --channels."
             )
+
+
+def only_emg(take: Recording, findings: Findings) -> Recording:
+    """Without the channels that its file marks as other sensors', unless they all are."""
+    others = [k for k, sensor in enumerate(take.sensors) if not _may_be_emg(sensor)]
+    if len(others) in (0, len(take.channels)):
+        return take
+    for k in others:
+        findings.remark(
+            f"Channel {take.channels[k]} is marked {take.sensors[k]} and not EMG, so it is left "
+            "out; to keep it, name all the channels with --channels."
+        )
+    return take.select(tuple(k for k in range(len(take.channels)) if k not in others))
+
+
+def _may_be_emg(sensor: str) -> bool:
+    return sensor.upper().startswith(("EMG", "RAW"))
 
 
 def check_classes(classes: tuple[str, ...]) -> None:

@@ -6,6 +6,8 @@ import { send } from "./connection.js";
 
 const underWay = new Set();
 
+export const isUnderWay = (action) => underWay.has(JSON.stringify(action));
+
 // A second click while the first is under way is dropped, so "Go back" cannot go back twice.
 // It gives true once the action has been carried out.
 export async function act(action) {
