@@ -2,9 +2,6 @@
 
 from pathlib import Path
 
-import numpy as np
-from sklearn.metrics import confusion_matrix
-
 from streamd.classifiers.fitting.protocol import LabelledRows
 from streamd.classifiers.fitting.stages import fit_head
 from streamd.classifiers.stage import transform
@@ -15,7 +12,7 @@ from streamd.evaluation.metrics import evaluate
 from streamd.recipes.loading import load_recipe
 from streamd.recordings import Recording, read
 from streamd.studies import figures
-from streamd.studies.protocol import Request, Table, classifier_plan
+from streamd.studies.protocol import Request, Table, classifier_plan, count_confusion
 from streamd.training import train
 from streamd.training.feature_rows import extract
 from streamd.training.front_end.preparation import prepare
@@ -43,7 +40,7 @@ def study_confusion(takes: list[Recording], before: int, after: int) -> Ints:
     )
     head = fit_head(classifier_plan(recipe), LabelledRows(known, trained.labels[kept], front_end))
     predicted = transform(head, new).argmax(axis=1)
-    return np.asarray(confusion_matrix(tested.labels[kept], predicted, labels=range(len(_CLASSES))))
+    return count_confusion(tested.labels[kept], predicted, len(_CLASSES))
 
 
 def reproduce(request: Request) -> list[Table]:

@@ -6,8 +6,6 @@ from pathlib import Path
 
 import numpy as np
 from joblib import Parallel, delayed
-from sklearn.metrics import confusion_matrix
-from sklearn.model_selection import PredefinedSplit
 
 from streamd.classifiers.fitting.protocol import LabelledRows
 from streamd.classifiers.fitting.stages import fit_head
@@ -100,8 +98,7 @@ class Records:
         stages = [*logs, *fit_head(plan, rows)]
         probabilities = transform(stages, test).reshape(len(tested), windows, -1)
         predicted = present[np.log(probabilities + 1e-12).sum(axis=1).argmax(axis=1)]
-        classes = np.arange(self.labels.max() + 1)
-        return np.asarray(confusion_matrix(self.labels[tested], predicted, labels=classes))
+        return count_confusion(self.labels[tested], predicted, self.labels.max() + 1)
 
 
 def classifier_plan(recipe: Recipe) -> ClassifierPlan:
@@ -122,6 +119,12 @@ def choose_and_score(
     return Outcome(np.array(confusions))
 
 
+def count_confusion(truth: Ints, predicted: Ints, classes: int) -> Ints:
+    confusion = np.zeros((classes, classes), np.int64)
+    np.add.at(confusion, (truth, predicted), 1)
+    return confusion
+
+
 def shuffles(records: int, train: int, count: int) -> list[Split]:
     """Random splits, seeded 0, 1, 2 and so on."""
     orders = (np.random.default_rng(seed).permutation(records) for seed in range(count))
@@ -129,8 +132,9 @@ def shuffles(records: int, train: int, count: int) -> list[Split]:
 
 
 def leaving_out(groups: Ints) -> list[Split]:
-    """Each group in turn is the test set. The group -1 is always trained on."""
-    return list(PredefinedSplit(groups).split())
+    """Each group in turn is the test set. A negative group is always trained on."""
+    tested = np.unique(groups[groups >= 0])
+    return [(np.flatnonzero(groups != g), np.flatnonzero(groups == g)) for g in tested]
 
 
 def stratified_folds(labels: Ints, count: int) -> list[Split]:
