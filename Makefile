@@ -92,9 +92,7 @@ bench: .venv/test-installed build/libemg/installed
 
 models: .venv/installed
 	@test -n "$(STREAMD_DATA)" || { echo "Set STREAMD_DATA; see docs/development.md."; exit 2; }
-	for name in fist fist-mlp; do \
-	  $(BIN)/streamd train "$(STREAMD_DATA)/fist/train.npz" --recipe $$name -o models/$$name.model \
-	  || exit; done
+	$(BIN)/python -m benchmarks.pretrained "$(STREAMD_DATA)" models
 
 clean:
 	rm -rf .venv build dist

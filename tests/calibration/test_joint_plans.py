@@ -107,7 +107,7 @@ def test_a_co_contraction_of_one_muscle_is_pointed_out(tmp_path):
 @pytest.mark.parametrize(
     ("phase", "left_s", "made", "cause"),
     [
-        (Phase.MOVE, 1.65, "close+open", "stops while channel A1 is picking up spikes"),
+        (Phase.MOVE, 1.8, "close+open", "stops while channel A1 is picking up spikes"),
         (Phase.PREPARE, 0.9, "close", "tense both muscles"),
     ],
 )

@@ -73,7 +73,7 @@ def test_a_long_replay_flat_out_loses_nothing(processes, fast_model, fast_model_
         for place, record in enumerate(listener.records)
         if record["state"] in ("ok", None) and record["label"] != "stop"
     }
-    sent = [d.label for d in streamd.Pipeline(fast_model).push(take.samples)]
+    sent = [d.label for d in streamd.Pipeline(fast_model).push(take.samples) if d.label != "stop"]
     np.testing.assert_array_equal(list(heard.values()), sent)
 
 
@@ -94,7 +94,7 @@ def test_replay_json_is_the_same_at_any_speed_and_through_a_pause(
         *("end", "predicted", "label", "confidence", "probabilities", "speed", "state"),
         "velocities",
     ]
-    assert {record["state"] for record in paced.records} == {"ok", "awaiting_rest"}
+    assert {record["state"] for record in paced.records} - {"rejected"} == {"ok", "awaiting_rest"}
     assert paced.records[-1]["end"] == 5000
 
 

@@ -144,9 +144,8 @@ def test_reloading_keeps_the_marker_stream_and_refuses_bad_models(service, cli, 
         new.save(tmp_path / "arm.model")
         daemon.send_signal(signal.SIGHUP)
         wait_for(lambda: "grip" in witness.labels)
-        labels = witness.labels
-        since_swap = labels[len(labels) - labels[::-1].index("stop") : labels.index("grip")]
-        assert since_swap[0] == "rest"
+        story = witness.story()
+        assert story[: story.index("grip")].count("awaiting_rest") >= 2  # The start, and the swap.
         assert not witness.markers.lost.is_set()
         wait_for(witness.control.lost.is_set)
         control = Tap(f"{name}-control")

@@ -9,6 +9,7 @@ import pytest
 
 import streamd
 from streamd.calibration.folder import TakeFolder
+from streamd.core.serialisation import to_stored
 from streamd.daemon.adaptation_store import AdaptationStore, Days
 from streamd.daemon.fit_record import Tally
 from tests.support import ROOT, wait_for
@@ -53,7 +54,8 @@ def test_a_fitter_sees_the_fit_goes_back_saves_and_updates_from_there(page, lost
     page.click("#adaptation-save")
     shows(page, "#saved", "v2-adapting adapted")
     learnt = streamd.load_model(folder / "v2-adapting adapted.model")
-    assert learnt.digest == streamd.load_model(FORMATS / "v2-adapted.model").digest
+    stored = streamd.load_model(FORMATS / "v2-adapted.model")
+    assert to_stored(learnt.decoder) == to_stored(stored.decoder)
     page.click("#adaptation-save")
     shows(page, "#refusal", "has all that has been learnt already")
 

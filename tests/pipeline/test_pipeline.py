@@ -164,7 +164,8 @@ def test_a_grossly_different_level_is_a_bad_signal(fast_model, take, gain):
 
 
 def test_without_a_rest_class_a_fresh_context_releases(take):
-    model = streamd.train(replace(take, classes=("idle", "weak", "strong")), settings=FAST)
+    named = replace(take, classes=("idle", "weak", "strong"))
+    model = streamd.train(named, settings=FAST, rest_class="none")
     pipeline = Pipeline(model)
     pipeline.gap(None)
     assert story(pipeline.push(take.samples[FIST])) == ["strong"]

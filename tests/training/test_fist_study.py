@@ -5,6 +5,7 @@ import json
 import pytest
 
 import streamd
+from benchmarks import pretrained
 from streamd.studies import fist
 
 
@@ -26,7 +27,7 @@ def test_pretrained_models_are_what_their_cards_say(data, cli, name, right, newe
     scores = json.loads(cli("evaluate", name, data / "fist" / "test.npz", "--json")[1])
     assert (scores["accuracy"], scores["accuracy_newest"]) == (right / 105, newest / 105)
     samples = streamd.read(data / "fist" / "test.npz").samples
-    shipped, rebuilt = streamd.load_model(name), streamd.train(data / "fist" / "train.npz", name)
+    shipped, rebuilt = streamd.load_model(name), pretrained.rebuilt(data, name)
     assert [d.label for d in streamd.Pipeline(shipped).push(samples)] == [
         d.label for d in streamd.Pipeline(rebuilt).push(samples)
     ]
