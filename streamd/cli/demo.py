@@ -134,7 +134,9 @@ def _demo_monitor(limit_s: float, port: int | None, has_model: bool) -> None:
         first = ("--model", str(models.model("demo"))) if has_model else ()
         sensor = cleanup.enter_context(WornSensor(wearer, folder, _CHANNELS))
         flags = (*first, "--log-level", "error")
-        daemon = _start_daemon(sensor.uri, _serve_hand(folder, cleanup).uri, flags, folder, cleanup)
+        # Simultaneous control needs a second joint, which the page draws but this hand lacks.
+        output = f"{_serve_hand(folder, cleanup).uri}?ignore=wrist"
+        daemon = _start_daemon(sensor.uri, output, flags, folder, cleanup)
         shown = Demonstration(wearer, sensor)
         monitor = cleanup.enter_context(closing(Monitor(REPLAY_NAME, models, RECIPE, shown)))
         while not (requests.stop or monitor.frame(None).daemon):

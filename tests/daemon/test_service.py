@@ -21,6 +21,7 @@ from streamd.daemon.logs import RateLimit
 from streamd.recordings.numpy_files import write_npz
 from tests.support import (
     FAST,
+    MOVEMENTS,
     PATIENCE_S,
     ROOT,
     assert_one_sentence,
@@ -144,8 +145,10 @@ def test_reloading_keeps_the_marker_stream_and_refuses_bad_models(service, cli, 
         new.save(tmp_path / "arm.model")
         daemon.send_signal(signal.SIGHUP)
         wait_for(lambda: "grip" in witness.labels)
-        story = witness.story()
-        assert story[: story.index("grip")].count("awaiting_rest") >= 2  # The start, and the swap.
+        labels = witness.labels
+        last_old = max(k for k, label in enumerate(labels) if label in MOVEMENTS)
+        since_swap = labels[labels.index("stop", last_old) :]
+        assert next(label for label in since_swap if label != "stop") == "rest"
         assert not witness.markers.lost.is_set()
         wait_for(witness.control.lost.is_set)
         control = Tap(f"{name}-control")

@@ -52,7 +52,7 @@ def test_from_no_model_to_a_tac_test_and_a_fitts_test(page, processes, monkeypat
         notes = calibrate(page, recipe, name)
         assert notes == []
         page.get_by_role("button", name="Use this model", exact=True).click()
-        shows(page, "#outcome-state", "in use")
+        shows(page, "#outcome-state", "is in use")
         folder = Path(page.text_content("#folder"))
         monkeypatch.setenv("STREAMD_RUNTIME_DIR", str(folder.parent))
         listener.start()

@@ -46,7 +46,7 @@ def test_a_first_fitting_a_swap_a_test_a_fault_and_going_back(page, processes, t
         assert load_model(tmp_path / "models/arm.model").training.recipe_name == "wearable"
 
         press(page, "#use")
-        shows(page, "#outcome-state", "in use")
+        shows(page, "#outcome-state", "is in use")
         press(page, "#tab-live")
         for label in ("rest", *MOVEMENTS, "rest"):
             wearer.intend(label if label in MOVEMENTS else None)

@@ -162,7 +162,7 @@ def test_an_update_has_a_name_a_parent_and_its_parents_wearer(page, daemon, fold
     Sitting(folder, PLAN, name="monday", wearer="<b>AB").run()
     train(page, "monday")
     page.click("#use")
-    shows(page, "#outcome-state", "in use")
+    shows(page, "#outcome-state", "is in use")
     page.click("#dismiss")
     shows(page, "#update-form", "Model: monday")
     fill(page, "#update-form", name="tuesday")

@@ -32,7 +32,7 @@ def test_it_is_calibrated_updated_and_tuned(recipe, page, daemon, folder):
         button(page, f"Resume: {name}").click()
         shows(page, "#outcome-title", f"Result: {name}")
         page.get_by_role("button", name="Use this model", exact=True).click()
-        shows(page, "#outcome-state", "in use")
+        shows(page, "#outcome-state", "is in use")
         assert (daemon.model_name, daemon.model.decoder.kind) == (f"{name}.model", "gaussians")
         page.click("#dismiss")
 

@@ -179,7 +179,7 @@ def test_tuning_a_speed_saves_a_new_model_with_its_result_and_runs_it(page, daem
     page.click("#tab-calibrate")
     button(page, "Resume: arm").click()
     page.click("#use")
-    shows(page, "#outcome-state", "in use")
+    shows(page, "#outcome-state", "is in use")
     original = (folder / "arm.model").read_bytes()
 
     def tune(name, key, expected):
