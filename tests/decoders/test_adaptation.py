@@ -179,10 +179,11 @@ def test_a_stored_model_goes_on_from_a_stored_snapshot():
     assert with_speed_factors(model, {"open": 2}).untuned_digest == model.digest
 
 
-def test_a_stored_snapshot_of_a_whole_pipeline_goes_on_from_its_sample():
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_snapshot_of_a_whole_pipeline_goes_on_from_its_sample(version):
     model, samples = streamd.load_model(FORMATS / "v2-adapting.model"), perform(CYCLE, 3).samples
     restored, unbroken = Pipeline(model), Pipeline(model)
-    restored.restore((FORMATS / "v1-whole.snapshot").read_bytes())
+    restored.restore((FORMATS / f"v{version}-whole.snapshot").read_bytes())
     unbroken.push(samples[:3020])
     after, expected = (pipeline.push(samples[3020:]) for pipeline in (restored, unbroken))
     assert [(d.end, d.label) for d in after] == [(d.end, d.label) for d in expected]

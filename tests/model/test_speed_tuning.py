@@ -45,6 +45,7 @@ def test_a_stored_tuning_opens():
     formats = ROOT / "tests" / "formats"
     tuned, plain = (streamd.load_model(formats / f"{n}.model") for n in ("v2-tuned", "v1-nb"))
     assert speed_factors(tuned) == {"weak-fist": 0.5, "strong-fist": 0.25}
+    assert tuned.untuned_digest.startswith("bfbf55f9dea71b07")  # As its snapshots of 0.1.0 say.
     take = streamd.read(formats / "v1-take.npz")
     before, after = (Pipeline(each, take.unit).push(take.samples) for each in (plain, tuned))
     expected = [d.speed * speed_factors(tuned).get(d.label, 1) for d in before]
