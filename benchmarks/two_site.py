@@ -23,7 +23,7 @@ CUE_S, EARLY_S = 1.0, 1.0
 RIGHT_TRAVEL = 0.9
 FIGURES = {
     "right": "Flexions and extensions that go the right way",
-    "sustained": "... and that move so for over half of the hold",
+    "sustained": "... and that move so for over half of the time",
     "once": "Fists that switch exactly once",
     "switched": "Flexions and extensions that switch",
     "untrained": "The four other movements that switch",
