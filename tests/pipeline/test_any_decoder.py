@@ -12,7 +12,7 @@ import pytest
 import streamd
 from benchmarks.interference import as_first_stored
 from streamd import Pipeline
-from tests.support import ROOT
+from tests.support import ROOT, armband
 from tests.support.outside_decoders import add_gaussians, add_nearest_mean
 
 CLASSES = ("rest", "open", "power")
@@ -105,3 +105,20 @@ def test_a_stored_model_of_each_format(name, take):
     rest, _, strong = (take.samples[take.labels == k][:5000] for k in range(3))
     model = streamd.load_model(FORMATS / f"{name}.model")
     assert_safe(model, *try_faults(model, [rest], [strong]))
+
+
+_LIKE_MUSCLE = pytest.mark.xfail(
+    strict=True, reason="At 500 Hz, the assumed limits take a loose contact's noise for muscle."
+)
+
+
+@pytest.mark.parametrize(
+    "name", ["v2-joints", "v2-simultaneous", pytest.param("v2-regression", marks=_LIKE_MUSCLE)]
+)
+def test_a_stored_model_with_joints(name):
+    rest, *contractions = (
+        armband.perform([movement], 4, seed=3).samples[:, [0, 4, 6]]
+        for movement in ("rest", "open", "close")
+    )
+    model = streamd.load_model(FORMATS / f"{name}.model")
+    assert_safe(model, *try_faults(model, [rest], contractions))
