@@ -90,6 +90,19 @@ def test_a_real_movement_that_is_tried_again_each_second_is_not_refused_for_good
     assert sum(made[4:]) >= 3
 
 
+def test_a_plain_contraction_is_timed_from_its_own_start(monkeypatch):
+    def plain(k):
+        evidence = shown(k, novelty=0.9)
+        return evidence._replace(agreement=evidence.probabilities)
+
+    policy, given = FittedPolicy(OUTPUTS, 0.05, 0.5), []
+    monkeypatch.setattr(policy, "_run_network", lambda: None)
+    for k in (OPEN, CLOSE):
+        policy.shares[:] = np.where(np.array([OPEN, CLOSE]) == k, 0.3, 0.0)
+        given.append([policy.step(plain(k), False).command for _ in range(20)])
+    assert given[0].index(OPEN) == given[1].index(CLOSE) >= 11
+
+
 def test_a_memory_is_restored_only_for_the_weights_that_made_it(monkeypatch):
     def share_after(stored):
         policy = FittedPolicy(OUTPUTS, 0.05, 0.5)

@@ -38,7 +38,7 @@ FAINTEST = 0.045  # On the scale of speed.
 
 
 class FittedPolicy(Policy):
-    _STATE = ("_signed_memory", "_since_step_s", "_moving", "_plain_s")
+    _STATE = ("_signed_memory", "_since_step_s", "_moving", "_plain", "_plain_s")
 
     def __init__(
         self, outputs: OutputSpec, hop_s: float, caution: float, is_direct: bool = False
@@ -53,7 +53,7 @@ class FittedPolicy(Policy):
         self._going_on = min(self._start, _GOING_ON)
         self._max_novelty = 1 + (_MAX_NOVELTY - 1) / _NOVELTY_RANGE ** (2 * more)
         self._moving: int | None = None
-        self._plain_s = 0.0
+        self._plain, self._plain_s = 0, 0.0
         count = len(self._movements)
         self.inputs: Singles = np.zeros((count, network.INPUTS), np.float32)
         self._memory, glimpse = np.zeros((2, count, network.HIDDEN), np.float32)
@@ -89,7 +89,8 @@ class FittedPolicy(Policy):
         command, probabilities = self._movements[best], tuple(self._probabilities.tolist())
         is_relaxed = is_resting(resting, evidence.ignored, evidence.strength)
         speed, is_start = min(evidence.strength.item(command), 1.0), best != self._moving
-        self._plain_s = self._plain_s + self._hop_s if _is_plain(evidence, command) else 0.0
+        so_far_s, self._plain = self._plain_s if best == self._plain else 0.0, best
+        self._plain_s = so_far_s + self._hop_s if _is_plain(evidence, command) else 0.0
         if self._plain_s > _PLAIN_S and share > _LET_GO:
             share = max(share, _PLAIN_SHARE)
         if is_start:
