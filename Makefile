@@ -64,34 +64,40 @@ docs: .venv/docs-installed
 	tar -cf - README.md CHANGELOG.md docs models/*.md hardware/README.md | tar -xf - -C build/manual
 	$(BIN)/mkdocs build --strict
 
+# Each benchmark is a target too, such as bench-soak. Those that measure time have the machine to
+# themselves. The others run two at a time, the longest first.
+TIMED := decision_cost daemon_cost service_cost growth stop_latency hand_latency adaptation_cost \
+  reading limits vmd recipes monitor_latency
+UNTIMED := faults soak long_recordings grasp
+ON_REAL_SIGNAL := hand adaptation interference decoder joints two_site libemg_accuracy
+bench: export OPENBLAS_NUM_THREADS = 1
 bench: .venv/test-installed build/libemg/installed
-	$(BIN)/python -m benchmarks.decision_cost build/libemg/bin/python
-	$(BIN)/python -m benchmarks.daemon_cost
-	$(BIN)/python -m benchmarks.service_cost
-	$(BIN)/python -m benchmarks.growth
-	$(BIN)/python -m benchmarks.long_recordings
-	$(BIN)/python -m benchmarks.stop_latency
-	$(BIN)/python -m benchmarks.hand_latency
-	$(BIN)/python -m benchmarks.grasp
-	$(BIN)/python -m benchmarks.soak
-	$(BIN)/python -m benchmarks.adaptation_cost
-	$(BIN)/python -m benchmarks.reading
-	$(BIN)/python -m benchmarks.limits
-	$(BIN)/python -m benchmarks.vmd
-	$(BIN)/python -m benchmarks.recipes
-	$(BIN)/python -m benchmarks.monitor_latency
 	@test -n "$(STREAMD_DATA)" || echo "The benchmarks of accuracy need STREAMD_DATA."
-	$(if $(STREAMD_DATA),$(BIN)/python -m benchmarks.hand)
-	$(if $(STREAMD_DATA),$(BIN)/python -m benchmarks.hand --recipe responsive)
-	$(if $(STREAMD_DATA),$(BIN)/python -m benchmarks.interference)
-	$(if $(STREAMD_DATA),$(BIN)/python -m benchmarks.adaptation)
-	$(if $(STREAMD_DATA),$(BIN)/python -m benchmarks.adaptation weeks month --fixed)
-	$(if $(STREAMD_DATA),$(BIN)/python -m benchmarks.decoder)
-	$(if $(STREAMD_DATA),$(BIN)/python -m benchmarks.decoder --recipe wearable)
-	$(if $(STREAMD_DATA),$(BIN)/python -m benchmarks.two_site)
-	$(if $(STREAMD_DATA),$(BIN)/python -m benchmarks.joints)
-	$(if $(STREAMD_DATA),MPLBACKEND=Agg build/libemg/bin/python -m benchmarks.libemg_accuracy)
-	$(BIN)/python -m benchmarks.faults
+	$(BIN)/python -m streamd compile
+	$(MAKE) --keep-going --jobs 2 --output-sync \
+	  $(addprefix bench-,$(UNTIMED) $(if $(STREAMD_DATA),$(ON_REAL_SIGNAL)))
+	$(MAKE) --keep-going --jobs 1 $(addprefix bench-,$(TIMED))
+
+BENCH := $(BIN)/python -m benchmarks
+bench-%: .venv/test-installed
+	$(BENCH).$*
+
+bench-faults: .venv/test-installed
+	$(BENCH).faults --first $(or $(SEED),0)
+
+bench-hand bench-decoder: bench-%: .venv/test-installed
+	$(BENCH).$* --recipe wearable
+	$(BENCH).$* --recipe responsive
+
+bench-adaptation: .venv/test-installed
+	$(BENCH).adaptation
+	$(BENCH).adaptation weeks month --fixed
+
+bench-decision_cost: .venv/test-installed build/libemg/installed
+	$(BENCH).decision_cost build/libemg/bin/python
+
+bench-libemg_accuracy: build/libemg/installed
+	MPLBACKEND=Agg build/libemg/bin/python -m benchmarks.libemg_accuracy
 
 models: .venv/models-installed
 	@test -n "$(STREAMD_DATA)" || { echo "Set STREAMD_DATA; see docs/development.md."; exit 2; }
