@@ -71,6 +71,7 @@ def test_tac_and_fitts_fit_on_the_screen(page, look, daemon):
 def test_the_motion_test_fits_on_the_screen(page, look, daemon):
     page.click("#tab-test")
     look("form", "#test-form button")
+    expect(page.locator("#start-targets")).not_to_be_in_viewport()
     fill(page, "#test-form", repetitions=1, countdown_s=0.5, needed_s=0.2, timeout_s=60)
     page.click("#test-form button")
     expect(page.locator("#cue.move")).to_be_visible()
