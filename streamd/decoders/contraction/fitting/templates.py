@@ -39,7 +39,7 @@ def fit_templates(
 ) -> Templates:
     """Labels beyond the classes are kinds of ignored activity. Real rows are in time's order."""
     gain = front_end.gain_response().repeat(front_end.input_count)
-    means, owners, residuals = [], [], []
+    means, owners, scatters, sizes = [], [], [], []
     for label in np.unique(labels).tolist():
         own, is_movement = values[labels == label], label < classes and label != rest
         count = max(min(STRENGTHS, len(own) // _MIN_ROWS), 1) if is_movement else 1
@@ -47,9 +47,9 @@ def fit_templates(
             means.append(part.mean(axis=0))
             owners.append(label if label < classes else rest or 0)
             if is_movement:
-                residuals.append(part - means[-1])
-    spread = np.concatenate(residuals)
-    variances = (spread - np.outer(spread @ gain / (gain @ gain), gain)).var(axis=0)
+                scatters.append((part - np.outer(part @ gain / (gain @ gain), gain)).var(axis=0))
+                sizes.append(len(part))
+    variances = np.average(scatters, axis=0, weights=sizes)
     if is_ring:  # A turn then changes no weight, and so is judged fairly.
         count = len(front_end.channels)
         variances = variances.reshape(-1, count).mean(axis=1).repeat(count)
