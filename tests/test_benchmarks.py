@@ -27,6 +27,12 @@ def test_faults_that_once_moved_a_resting_hand_or_stopped_it_for_good():
 
 
 @pytest.mark.usefixtures("data")
+def test_the_audit_sees_a_command_at_rest_when_the_gate_doubts_nothing(monkeypatch):
+    monkeypatch.setattr("streamd.control.gate.Gate.doubts_start", lambda *_: False)
+    assert faults.run([5000913], (faults.SYNTHETIC, faults.REAL))["all"]["at rest"]
+
+
+@pytest.mark.usefixtures("data")
 @pytest.mark.parametrize("decoder", ["responsive", "simultaneous"])
 def test_unseen_losses_seldom_ring_a_notch_into_a_movement(decoder):
     """This wearer's `open` is barely above rest, and the hum is as strong."""
