@@ -16,8 +16,8 @@ from joblib import Parallel, delayed
 import streamd
 from benchmarks.quiet import quietly
 from streamd.core.decision import STATE_CODES, State
+from streamd.dsp import jit
 from streamd.dsp.compiling import prepare
-from streamd.dsp.jit import KERNELS
 from streamd.evaluation.metrics import score
 from streamd.evaluation.traces import trace
 
@@ -60,7 +60,7 @@ def share_with_a_bad_channel(model, takes):
 
 
 def run_subject(folder, recipe, layout, recalibrated):
-    prepare(list(KERNELS.values()))
+    prepare(list(jit.KERNELS.values()))  # By its module, or a worker would be sent copies.
     takes, began = read_all(folder / "train"), time.perf_counter()
     with quietly():
         model = streamd.train(takes, recipe, layout=layout)
